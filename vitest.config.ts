@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-const source = (path: string) => fileURLToPath(new URL(`src/${path}/index.ts`, import.meta.url));
+const source = (path: string) => fileURLToPath(new URL(`src/public/${path}.ts`, import.meta.url));
 
 export default defineConfig({
   oxc: { target: 'es2023' },

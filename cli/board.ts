@@ -3,12 +3,12 @@ import {
   planesOfParticipant,
   type VirtualPlanes,
 } from '../compositor-demo/outputs/virtual-planes.js';
-import { MAX_DUMP_BYTES } from '../src/devices/dumps/dump.js';
-import { isScenario, readDisplayDump } from '../src/devices/dumps/read.js';
 import { type DisplayOptions, rotationsOf } from '../src/devices/kms/participant.js';
-import { inFile, readUserFile } from '../src/devices/user-file.js';
+import { MAX_DUMP_BYTES } from '../src/dumps/dump.js';
+import { isScenario, readDisplayDump } from '../src/dumps/read.js';
 import { InputError, parseScenario } from '../src/negotiation/index.js';
 import { complain } from './terminal.js';
+import { inFile, readUserFile } from './user-file.js';
 
 /** The planes that `--display` names, if it was given: those of a dump or of a scenario's display. */
 export function boardPlanes(

@@ -17,7 +17,7 @@ export function register(program: Command): void {
     .addOption(jsonOption())
     .addHelpText('after', EXAMPLES)
     .action(async (options: { config?: string; json?: boolean }) => {
-      const { findConfig, loadConfig } = await import('../src/allocators/config-file.js');
+      const { findConfig, loadConfig } = await import('../src/config/file.js');
       const { survey } = await import('../src/allocators/survey.js');
       const { describeSurvey } = await import('./devices-text.js');
       const path = findConfig(options.config);

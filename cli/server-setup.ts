@@ -1,8 +1,8 @@
 import { accessSync, constants, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Config, loadConfig } from '../src/allocators/index.js';
-import type { AccessPolicy, AllocatorGlobalOptions } from '../src/compositor/index.js';
 import { InputError, stringifyScenario } from '../src/negotiation/index.js';
+import { type Config, loadConfig } from '../src/public/allocators.js';
+import type { AccessPolicy, AllocatorGlobalOptions } from '../src/public/compositor.js';
 import { messageOf } from '../src/sys/errors.js';
 import { printable } from '../src/sys/printable.js';
 import type { ServerOptions } from './server-options.js';

@@ -1,6 +1,6 @@
 import { randomFillSync } from 'node:crypto';
 import { blit, createPixels } from 'wlalloc/devices';
-import { chooseLoops } from '../../src/devices/pixels/loops.js';
+import { chooseLoops } from '../../src/buffers/pixels/loops.js';
 import { compile } from '../../test/support/compile.js';
 import { need, type Rig } from '../rig.js';
 import { inTurn, timing } from '../samples.js';

@@ -2,7 +2,7 @@
 import type { Cue } from '../../client-demo/recorder.js';
 import type { Reader } from '../../client-demo/run.js';
 import type { FrameCounts } from '../../client-demo/stream.js';
-import type { Frame } from '../../src/client/index.js';
+import type { Frame } from '../../src/public/client.js';
 import { tellParent } from '../stopping.js';
 
 export type CameraMessage = { readonly progress: FrameCounts } | Cue;

@@ -1,5 +1,5 @@
-import type { Answer, DeviceReport } from '../../src/devices/dumps/answer.js';
-import { titleOf } from '../../src/devices/dumps/dump.js';
+import type { Answer, DeviceReport } from '../../src/dumps/answer.js';
+import { titleOf } from '../../src/dumps/dump.js';
 import { paragraphs } from '../text.js';
 import { jsonOf, renderResult } from './report.js';
 

@@ -1,8 +1,7 @@
-import { loadConfig } from '../../src/allocators/config-file.js';
-import { type Answer, answer, type DeviceFile } from '../../src/devices/dumps/answer.js';
-import { kindOfNode } from '../../src/devices/dumps/node-kind.js';
-import { isScenario, readDump } from '../../src/devices/dumps/read.js';
-import { inFile, readStandardInput, readUserFile } from '../../src/devices/user-file.js';
+import { loadConfig } from '../../src/config/file.js';
+import { type Answer, answer, type DeviceFile } from '../../src/dumps/answer.js';
+import { kindOfNode } from '../../src/dumps/node-kind.js';
+import { isScenario, readDump } from '../../src/dumps/read.js';
 import {
   InputError,
   negotiate,
@@ -12,6 +11,7 @@ import {
 } from '../../src/negotiation/index.js';
 import { MAX_PARTICIPANTS, MAX_SCENARIO_BYTES } from '../../src/negotiation/limits.js';
 import { Cleanup } from '../../src/sys/cleanup.js';
+import { inFile, readStandardInput, readUserFile } from '../user-file.js';
 
 /**
  * Joins scenarios, dumps and device nodes into one negotiation: all their participants and refusals,
@@ -33,7 +33,7 @@ export async function explainFiles(
   for (const path of paths) {
     const kind = kindOfNode(path);
     if (kind) {
-      const { openSource } = await import('../../src/devices/dumps/live.js');
+      const { openSource } = await import('../../src/dumps/live.js');
       config ??= loadConfig(configPath);
       files.push({ path, devices: [nodes.use(openSource(path, kind, config))], unreadable: [] });
       continue;

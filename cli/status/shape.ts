@@ -1,5 +1,5 @@
 // A report comes from another process, perhaps of another version.
-import type { Quota } from '../../src/allocators/config.js';
+
 import type {
   AccountStatus,
   AllocatorStatus,
@@ -9,6 +9,7 @@ import type {
   Status,
   SurfaceStatus,
 } from '../../src/compositor/status/status.js';
+import type { Quota } from '../../src/config/config.js';
 import { modifier } from '../../src/negotiation/input/model-shapes.js';
 import {
   boolean,

@@ -1,5 +1,5 @@
 /** The steps from raw memory to a `SharedBuffer`, which all back ends share. */
-import { SharedBuffer } from '../devices/buffer.js';
+import { SharedBuffer } from '../buffers/buffer.js';
 import {
   type Agreement,
   type AllocatorProperties,

@@ -1,17 +1,18 @@
 import { constants, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import type { AllocatorSettings, Config } from '../config/config.js';
 import { accessCure } from '../sys/access.js';
 import { DRM_ADDON_CURE, isDrmAddonBuilt } from '../sys/addon.js';
 import { codeOf, messageOf } from '../sys/errors.js';
 import { OwnedFd } from '../sys/fd.js';
+import { UDMABUF_PATH } from '../sys/udmabuf.js';
 import type { Allocator } from './allocator.js';
-import type { AllocatorSettings, Config } from './config.js';
 import { type DisplayCard, onDisplay } from './display.js';
 import { HEAP_DIRECTORY, heapAllocator, realHeap } from './dma-heap.js';
 import { dumbAllocator } from './drm-dumb.js';
 import { gbmAllocator } from './gbm.js';
 import { memfdAllocator } from './memfd.js';
-import { UDMABUF_PATH, udmabufAllocator } from './udmabuf.js';
+import { udmabufAllocator } from './udmabuf.js';
 import { v4l2Allocator } from './v4l2.js';
 
 /** An allocator that this process cannot have. */

@@ -1,10 +1,10 @@
+import type { AllocatorSettings, Config } from '../config/config.js';
 import { Card } from '../devices/kms/card.js';
 import { driverNeeds } from '../devices/kms/drivers.js';
 import { drm } from '../devices/kms/ioctls.js';
 import { lcm } from '../negotiation/arithmetic.js';
 import { type BorrowedFd, OwnedFd } from '../sys/fd.js';
 import type { Allocator } from './allocator.js';
-import type { AllocatorSettings, Config } from './config.js';
 
 export interface DisplayCard {
   readonly path: string;

@@ -1,10 +1,10 @@
 import { constants, realpathSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import type { AllocatorSettings } from '../config/config.js';
 import { coreAddon } from '../sys/addon.js';
 import { OwnedFd } from '../sys/fd.js';
 import type { Allocator } from './allocator.js';
 import { agreedLayout, backWith, cleared } from './backing.js';
-import type { AllocatorSettings } from './config.js';
 import { DeviceQueue } from './device-queue.js';
 import { knownHeap } from './heap-table.js';
 import { RANK } from './rank.js';

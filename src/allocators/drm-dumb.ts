@@ -1,9 +1,9 @@
+import type { AllocatorSettings } from '../config/config.js';
 import { deviceIdentity } from '../devices/identity.js';
 import { drmAddon } from '../sys/addon.js';
 import { type BorrowedFd, OwnedFd } from '../sys/fd.js';
 import type { Allocator } from './allocator.js';
 import { cleared } from './backing.js';
-import type { AllocatorSettings } from './config.js';
 import { DeviceQueue } from './device-queue.js';
 import { allocatePitched } from './pitched.js';
 import { RANK } from './rank.js';

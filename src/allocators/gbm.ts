@@ -1,5 +1,6 @@
 import { fstatSync } from 'node:fs';
-import type { SharedBuffer } from '../devices/buffer.js';
+import type { SharedBuffer } from '../buffers/buffer.js';
+import type { AllocatorSettings } from '../config/config.js';
 import { deviceIdentity } from '../devices/identity.js';
 import {
   type Agreement,
@@ -18,7 +19,6 @@ import { messageOf } from '../sys/errors.js';
 import { type BorrowedFd, OwnedFd } from '../sys/fd.js';
 import type { Allocator } from './allocator.js';
 import { cleared, namedBuffer, pictureOf } from './backing.js';
-import type { AllocatorSettings } from './config.js';
 import { DeviceQueue } from './device-queue.js';
 import { allocatePitched } from './pitched.js';
 import { RANK } from './rank.js';

@@ -1,6 +1,6 @@
 /** A heap cannot be asked what its memory is like, so this is what is known by name. */
 import { readFileSync } from 'node:fs';
-import type { AllocatorSettings } from './config.js';
+import type { AllocatorSettings } from '../config/config.js';
 import { RANK } from './rank.js';
 
 const SYSTEM = { rank: RANK.systemHeap };

@@ -1,9 +1,9 @@
-import { SharedBuffer } from '../devices/buffer.js';
+import { SharedBuffer } from '../buffers/buffer.js';
+import type { AllocatorSettings } from '../config/config.js';
 import { Cleanup } from '../sys/cleanup.js';
 import { createSealedMemfd } from '../sys/memfd.js';
 import type { Allocator } from './allocator.js';
 import { agreedLayout, labelOf } from './backing.js';
-import type { AllocatorSettings } from './config.js';
 import { RANK } from './rank.js';
 
 /** Sealed shared memory: always there, and not a dma-buf, so no device can import it. */

@@ -1,4 +1,4 @@
-import type { SharedBuffer } from '../devices/buffer.js';
+import type { SharedBuffer } from '../buffers/buffer.js';
 import { type Agreement, type AllocatorProperties, negotiate } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { OwnedFd } from '../sys/fd.js';

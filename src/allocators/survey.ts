@@ -1,3 +1,4 @@
+import type { Config } from '../config/config.js';
 import { openNode } from '../devices/kms/card.js';
 import { type DisplayNode, listDisplayNodes } from '../devices/kms/nodes.js';
 import { listVideoNodes, type VideoNode } from '../devices/v4l2/nodes.js';
@@ -5,7 +6,6 @@ import { type AllocatorProperties, negotiate } from '../negotiation/index.js';
 import { messageOf } from '../sys/errors.js';
 import type { Allocator } from './allocator.js';
 import { Allocators } from './allocators.js';
-import type { Config } from './config.js';
 import type { UnusableAllocator } from './discover.js';
 
 export type SurveyedAllocator =

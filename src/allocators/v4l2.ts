@@ -1,6 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import { open } from 'node:fs/promises';
-import type { SharedBuffer } from '../devices/buffer.js';
+import type { SharedBuffer } from '../buffers/buffer.js';
+import type { AllocatorSettings } from '../config/config.js';
 import { ioctls, MEMORY, type Picture, QUEUE_CAP } from '../devices/v4l2/ioctls.js';
 import { videoNodePaths } from '../devices/v4l2/nodes.js';
 import { fourccsFor, pictureFor, stridesOf, whyNotAsAsked } from '../devices/v4l2/picture.js';
@@ -13,7 +14,6 @@ import { codeOf } from '../sys/errors.js';
 import { OwnedFd } from '../sys/fd.js';
 import type { Allocator } from './allocator.js';
 import { agreedLayout, cleared, namedBuffer } from './backing.js';
-import type { AllocatorSettings } from './config.js';
 import { RANK } from './rank.js';
 
 /** A board's image processor can have dozens of nodes, and a reason has to stay readable. */

@@ -1,4 +1,4 @@
-import type { SharedBuffer } from '../devices/buffer.js';
+import type { SharedBuffer } from '../buffers/buffer.js';
 import type {
   AllocatorProperties,
   BufferLayout,

@@ -1,4 +1,4 @@
-import type { SharedBuffer } from '../devices/buffer.js';
+import type { SharedBuffer } from '../buffers/buffer.js';
 import type { CompositorDevice } from '../devices/compositor/compositor.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { Display, WlBuffer, WlSurface, WpPresentation } from '../wayland/index.js';

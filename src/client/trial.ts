@@ -1,4 +1,4 @@
-import type { SharedBuffer } from '../devices/buffer.js';
+import type { SharedBuffer } from '../buffers/buffer.js';
 import type { Party } from '../devices/device.js';
 import { type Request, verify } from '../negotiation/index.js';
 import { messageOf } from '../sys/errors.js';

@@ -1,5 +1,5 @@
 import type { Allocator } from '../allocators/allocator.js';
-import type { Quotas } from '../allocators/config.js';
+import type { Quotas } from '../config/config.js';
 import type { Party } from '../devices/device.js';
 import type { BufferLayout, Participant, Request, Result, Scenario } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';

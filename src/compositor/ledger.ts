@@ -1,6 +1,6 @@
 import { fstatSync } from 'node:fs';
-import type { Quotas } from '../allocators/config.js';
-import type { Pool } from '../allocators/pool.js';
+import type { Pool } from '../collection/pool.js';
+import type { Quotas } from '../config/config.js';
 import type { Agreement, AllocatorProperties, BufferLayout } from '../negotiation/index.js';
 import { dmabufSize } from '../sys/dmabuf.js';
 import { messageOf } from '../sys/errors.js';

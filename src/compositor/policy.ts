@@ -1,4 +1,4 @@
-import type { SharedBuffer } from '../devices/buffer.js';
+import type { SharedBuffer } from '../buffers/buffer.js';
 import type { BufferLayout, Participant, Usage } from '../negotiation/index.js';
 
 /** One party's access to one generation of buffers. */

@@ -1,5 +1,5 @@
 import { totalmem } from 'node:os';
-import type { Quota as ConfiguredQuota } from '../allocators/config.js';
+import type { Quota as ConfiguredQuota } from '../config/config.js';
 
 /** Protocol objects are counted by the `Server`. */
 export type Quota = Omit<ConfiguredQuota, 'objects'>;

@@ -1,10 +1,10 @@
+import type { SharedBuffer } from '../buffers/buffer.js';
+import { MAX_SIDE } from '../buffers/pixels/image.js';
 import { FORMATS, LINEAR, type Usage } from '../negotiation/index.js';
 import type { CpuAccess } from '../sys/dmabuf.js';
 import { messageOf } from '../sys/errors.js';
 import { Mapping } from '../sys/mapping.js';
-import type { SharedBuffer } from './buffer.js';
 import type { Device } from './device.js';
-import { MAX_SIDE } from './pixels/image.js';
 
 const ORDINARY_USAGE: readonly Usage[] = ['cpu-read', 'cpu-write'];
 

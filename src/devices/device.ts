@@ -1,5 +1,5 @@
+import type { SharedBuffer } from '../buffers/buffer.js';
 import type { CapabilitySet, Participant, Request, Usage } from '../negotiation/index.js';
-import type { SharedBuffer } from './buffer.js';
 
 /** A participant that can also try a real buffer before it agrees to it. */
 export interface Party extends Participant {

@@ -1,4 +1,3 @@
-/// <reference types="node" preserve="true" />
 export { combine } from './combine.js';
 export { decodeSets, decodeUsage, encodeSets, encodeUsage } from './encoding/index.js';
 export type { ParticipantUsage } from './encoding/values.js';

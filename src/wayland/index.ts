@@ -1,4 +1,3 @@
-/// <reference types="node" preserve="true" />
 export { type BorrowedFd, OwnedFd } from '../sys/fd.js';
 export { type Credentials, socketPair } from '../sys/socket.js';
 export type { Client } from './client.js';

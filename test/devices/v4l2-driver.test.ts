@@ -4,10 +4,10 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, afterEach, describe, expect, test, vi } from 'vitest';
-import { SharedBuffer, V4l2Device } from '../../src/devices/index.js';
 import { CAP, ioctls, MEMORY } from '../../src/devices/v4l2/ioctls.js';
 import { colorsOf, pictureFor } from '../../src/devices/v4l2/picture.js';
 import { fourccOf } from '../../src/negotiation/formats.js';
+import { SharedBuffer, V4l2Device } from '../../src/public/devices.js';
 import { createSealedMemfd } from '../../src/sys/memfd.js';
 import { checkForLeaks } from '../support/leaks.js';
 

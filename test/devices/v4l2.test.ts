@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { BLIT_FORMATS, type CameraDescription } from '../../src/devices/index.js';
 import { cameraParticipant } from '../../src/devices/v4l2/participant.js';
 import { decodeUsage, encodeUsage } from '../../src/negotiation/encoding/index.js';
 import { fourccOf } from '../../src/negotiation/formats.js';
 import { FORMATS, negotiate } from '../../src/negotiation/index.js';
+import { BLIT_FORMATS, type CameraDescription } from '../../src/public/devices.js';
 
 const sizes = (text) =>
   text.split(' ').map((size) => {

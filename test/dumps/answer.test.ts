@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { LINEAR } from 'wlalloc';
-import { answer, MAX_COMBINATIONS } from '../../src/devices/dumps/answer.js';
-import { readDump } from '../../src/devices/dumps/read.js';
+import { answer, MAX_COMBINATIONS } from '../../src/dumps/answer.js';
+import { readDump } from '../../src/dumps/read.js';
 import {
   CURRENT,
   driverInfo,

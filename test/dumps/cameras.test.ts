@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { readDump } from '../../src/devices/dumps/read.js';
 import { fourccText } from '../../src/devices/v4l2/description.js';
+import { readDump } from '../../src/dumps/read.js';
 import { fourccOf } from '../../src/negotiation/formats.js';
 import { CURRENT, described, driverInfo, formatList, gapsOf, recorded, WEBCAM } from './samples.js';
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { LINEAR } from 'wlalloc';
 import { readDisplayDump } from 'wlalloc/devices';
-import { readDump } from '../../src/devices/dumps/read.js';
+import { readDump } from '../../src/dumps/read.js';
 import {
   described,
   drmInfo,

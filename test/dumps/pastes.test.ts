@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { InputError } from 'wlalloc';
-import { answer } from '../../src/devices/dumps/answer.js';
-import { MAX_DUMP_BYTES, MOST } from '../../src/devices/dumps/dump.js';
-import { readDump } from '../../src/devices/dumps/read.js';
+import { answer } from '../../src/dumps/answer.js';
+import { MAX_DUMP_BYTES, MOST } from '../../src/dumps/dump.js';
+import { readDump } from '../../src/dumps/read.js';
 import { described, drmInfo, formatList, PLANES, SAMPLES, WEBCAM, waylandInfo } from './samples.js';
 
 const FUZZ = {

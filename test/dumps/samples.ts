@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { formatInfo, LINEAR } from 'wlalloc';
 import type { CameraDescription, DisplayDescription } from 'wlalloc/devices';
 import type { CompositorDescription } from '../../src/devices/compositor/description.js';
-import { readDump } from '../../src/devices/dumps/read.js';
+import { readDump } from '../../src/dumps/read.js';
 import { fourccOf } from '../../src/negotiation/formats.js';
 
 export const recorded = (name) =>

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { readDump } from '../../src/devices/dumps/read.js';
+import { readDump } from '../../src/dumps/read.js';
 import { described } from '../dumps/samples.js';
 import { lacks } from '../support/requires.js';
 import { lacksGuest, useGuest, WLALLOC } from './guest.js';

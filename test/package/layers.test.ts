@@ -1,4 +1,4 @@
-import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT, scratchDirectory, start } from '../support/cli.js';
@@ -8,10 +8,15 @@ const LAYERS = [
   'cli',
   'compositor-demo',
   'client-demo',
-  ...['compositor', 'client', 'allocators', 'devices', 'negotiation', 'wayland', 'sys'].map(
-    (name) => `src/${name}`,
-  ),
+  ...`public compositor client collection allocators dumps devices buffers config scanner negotiation wayland sys`
+    .split(' ')
+    .map((name) => `src/${name}`),
 ];
+
+test('every folder of src is a layer', () => {
+  const folders = readdirSync(join(ROOT, 'src')).map((name) => `src/${name}`);
+  expect(LAYERS).toEqual(expect.arrayContaining(folders));
+});
 
 /** Negotiation is pure, and the demos reach the library by the package's name. */
 function mayImport(from: string, to: string): boolean {
@@ -29,7 +34,7 @@ test('the linter refuses each import that points up, and no other', async () => 
       })),
     ),
   );
-  cases.push({ directory: 'src/devices/dumps', target: 'src/devices/compositor', allowed: true });
+  cases.push({ directory: 'src/devices/kms', target: 'src/devices/compositor', allowed: true });
 
   const cwd = scratchDirectory();
   copyFileSync(join(ROOT, '.oxlintrc.json'), join(cwd, '.oxlintrc.json'));

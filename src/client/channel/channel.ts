@@ -1,4 +1,4 @@
-import type { SharedBuffer } from '../../devices/buffer.js';
+import type { SharedBuffer } from '../../buffers/buffer.js';
 import type { Party } from '../../devices/device.js';
 import type { AllocatorProperties, Request } from '../../negotiation/index.js';
 import type { WlSurface } from '../../wayland/index.js';

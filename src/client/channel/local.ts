@@ -1,7 +1,8 @@
-import { Allocators, loadConfig } from '../../allocators/index.js';
-import { isBetter } from '../../allocators/migration.js';
-import { allocate, type Pool, refusalBy, tooManyAttempts } from '../../allocators/pool.js';
-import { MAX_ATTEMPTS, Refusals } from '../../allocators/refusals.js';
+import { Allocators } from '../../allocators/allocators.js';
+import { isBetter } from '../../collection/migration.js';
+import { allocate, type Pool, refusalBy, tooManyAttempts } from '../../collection/pool.js';
+import { MAX_ATTEMPTS, Refusals } from '../../collection/refusals.js';
+import { loadConfig } from '../../config/file.js';
 import {
   type Agreement,
   type AllocatorProperties,

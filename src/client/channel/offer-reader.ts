@@ -1,5 +1,5 @@
 import { fstatSync } from 'node:fs';
-import { SharedBuffer } from '../../devices/buffer.js';
+import { SharedBuffer } from '../../buffers/buffer.js';
 import { decodeAllocator, decodeConflict, decodeMerged } from '../../negotiation/encoding/index.js';
 import {
   type AllocatorProperties,

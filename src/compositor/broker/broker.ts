@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { Allocators, type Config } from '../../allocators/index.js';
+import { Allocators } from '../../allocators/allocators.js';
+import type { Config } from '../../config/config.js';
 import { CompositorDevice } from '../../devices/compositor/compositor.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { connect, Server } from '../../wayland/index.js';

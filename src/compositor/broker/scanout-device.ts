@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import type { Config } from '../../allocators/config.js';
+import type { Config } from '../../config/config.js';
 import { deviceIdentity } from '../../devices/identity.js';
 import { KmsDevice } from '../../devices/kms/device.js';
 import { listDisplayNodes } from '../../devices/kms/nodes.js';

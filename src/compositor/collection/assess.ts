@@ -1,4 +1,4 @@
-import { type LiveScenario, tryImports } from '../../allocators/pool.js';
+import { type LiveScenario, tryImports } from '../../collection/pool.js';
 import type { Request, Result } from '../../negotiation/index.js';
 import type { Generation } from './generation.js';
 import type { Seat } from './member.js';

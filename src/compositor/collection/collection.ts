@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isBetter } from '../../allocators/migration.js';
+import { isBetter } from '../../collection/migration.js';
 import type { Request } from '../../negotiation/index.js';
 import { Damper } from '../../sys/damper.js';
 import { messageOf } from '../../sys/errors.js';

@@ -1,4 +1,4 @@
-import type { Pool } from '../../allocators/pool.js';
+import type { Pool } from '../../collection/pool.js';
 import type { Participant } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { messageOf } from '../../sys/errors.js';

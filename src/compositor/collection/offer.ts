@@ -1,4 +1,4 @@
-import { type LiveScenario, refusalBy } from '../../allocators/pool.js';
+import { type LiveScenario, refusalBy } from '../../collection/pool.js';
 import type { Agreement, Refusal } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import type { Generation } from './generation.js';

@@ -1,12 +1,12 @@
-import { isBetter } from '../../allocators/migration.js';
+import { isBetter } from '../../collection/migration.js';
 import {
   attempt,
   type LiveScenario,
   refusalBy,
   refusalOf,
   tooManyAttempts,
-} from '../../allocators/pool.js';
-import { MAX_ATTEMPTS } from '../../allocators/refusals.js';
+} from '../../collection/pool.js';
+import { MAX_ATTEMPTS } from '../../collection/refusals.js';
 import {
   type Agreement,
   type Disagreement,

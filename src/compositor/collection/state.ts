@@ -1,6 +1,6 @@
 import type { Allocator } from '../../allocators/allocator.js';
-import type { LiveScenario } from '../../allocators/pool.js';
-import { Refusals } from '../../allocators/refusals.js';
+import type { LiveScenario } from '../../collection/pool.js';
+import { Refusals } from '../../collection/refusals.js';
 import type { Party } from '../../devices/device.js';
 import {
   InputError,

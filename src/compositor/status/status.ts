@@ -1,5 +1,5 @@
 // What `wlalloc status` shows. docs/status.md describes it.
-import type { Quota } from '../../allocators/config.js';
+import type { Quota } from '../../config/config.js';
 
 export interface Status {
   readonly pid: number;

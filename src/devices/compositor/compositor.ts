@@ -1,3 +1,4 @@
+import type { SharedBuffer } from '../../buffers/buffer.js';
 import { FORMATS, type Request } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { Listeners } from '../../sys/listeners.js';
@@ -9,7 +10,6 @@ import {
   ZwpLinuxDmabufV1,
 } from '../../wayland/index.js';
 import { fromHalves } from '../../wayland/pieces.js';
-import type { SharedBuffer } from '../buffer.js';
 import type { Device, DeviceSupport, Party } from '../device.js';
 import { addPair, type CompositorDescription, compositorParticipant } from './description.js';
 import { type Feedback, readFeedback } from './feedback.js';

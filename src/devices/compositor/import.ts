@@ -1,7 +1,7 @@
+import type { SharedBuffer } from '../../buffers/buffer.js';
 import { formatInfo, modifierName } from '../../negotiation/index.js';
 import type { WlBuffer, WlShm, ZwpLinuxDmabufV1 } from '../../wayland/index.js';
 import { halvesOf } from '../../wayland/pieces.js';
-import type { SharedBuffer } from '../buffer.js';
 import { advertisedModifier, type CompositorDescription } from './description.js';
 
 /** wl_shm counts a pool's bytes in 31 bits. */

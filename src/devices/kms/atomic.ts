@@ -1,8 +1,8 @@
+import type { SharedBuffer } from '../../buffers/buffer.js';
+import type { Rect } from '../../buffers/pixels/rect.js';
 import type { Rotation } from '../../negotiation/index.js';
 import { codeOf, messageOf } from '../../sys/errors.js';
 import { type BorrowedFd, OwnedFd } from '../../sys/fd.js';
-import type { SharedBuffer } from '../buffer.js';
-import type { Rect } from '../pixels/rect.js';
 import { ENCODING_NAMES, RANGE_NAMES } from './description.js';
 import { COMMIT, drm } from './ioctls.js';
 import type { KmsObject } from './objects.js';

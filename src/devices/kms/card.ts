@@ -1,11 +1,11 @@
 import { constants, fstatSync } from 'node:fs';
+import { SharedBuffer } from '../../buffers/buffer.js';
 import { formatInfo, INVALID, LINEAR, modifierName } from '../../negotiation/index.js';
 import { accessCure } from '../../sys/access.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { nameDmabuf } from '../../sys/dmabuf.js';
 import { codeOf, messageOf } from '../../sys/errors.js';
 import { type BorrowedFd, OwnedFd } from '../../sys/fd.js';
-import { SharedBuffer } from '../buffer.js';
 import { deviceNumbers } from '../identity.js';
 import { CAP, drm } from './ioctls.js';
 import { type Size, sizeName } from './modes.js';

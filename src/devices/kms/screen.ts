@@ -1,7 +1,7 @@
+import type { Pixels, SharedBuffer } from '../../buffers/buffer.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { codeOf, messageOf } from '../../sys/errors.js';
 import type { BorrowedFd } from '../../sys/fd.js';
-import type { Pixels, SharedBuffer } from '../buffer.js';
 import { AtomicRequest, type Placement, Unsupported } from './atomic.js';
 import type { Card, Framebuffer } from './card.js';
 import { planeFormats } from './description.js';

@@ -1,6 +1,6 @@
+import type { SharedBuffer } from '../../buffers/buffer.js';
 import { type BufferLayout, modifierName, type Rotation } from '../../negotiation/index.js';
 import { codeOf, messageOf } from '../../sys/errors.js';
-import type { SharedBuffer } from '../buffer.js';
 import { AtomicRequest, type Placement } from './atomic.js';
 import { type Card, ImportError } from './card.js';
 import { planeFormats } from './description.js';

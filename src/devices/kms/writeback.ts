@@ -1,7 +1,7 @@
+import type { Pixels } from '../../buffers/buffer.js';
 import type { Cleanup } from '../../sys/cleanup.js';
 import type { BorrowedFd } from '../../sys/fd.js';
 import { FdWatcher, READABLE } from '../../sys/watch.js';
-import type { Pixels } from '../buffer.js';
 import { AtomicRequest } from './atomic.js';
 import type { Card } from './card.js';
 import type { Flips } from './flips.js';

@@ -1,8 +1,8 @@
+import type { SharedBuffer } from '../../buffers/buffer.js';
 import type { BufferLayout } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { codeOf } from '../../sys/errors.js';
 import { FAILED, FdWatcher, READABLE } from '../../sys/watch.js';
-import type { SharedBuffer } from '../buffer.js';
 import { beginDriverWrite, writesWithCpu } from './cpu-writes.js';
 import { DriverBuffers } from './driver-buffers.js';
 import { BUFFER_DAMAGED, ioctls, MEMORY, type Memory, type Slot } from './ioctls.js';

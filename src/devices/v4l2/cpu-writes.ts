@@ -3,9 +3,10 @@
  * coherent, as on a Raspberry Pi, a display would then show stale lines, and the next reader's sync
  * would discard the fresh ones. So the sync is made on the driver's behalf.
  */
+
+import type { SharedBuffer } from '../../buffers/buffer.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { beginCpuAccess, endCpuAccess } from '../../sys/dmabuf.js';
-import type { SharedBuffer } from '../buffer.js';
 
 /** Drivers that import a dma-buf and write through `vb2_plane_vaddr`. */
 const CPU_WRITERS = ['uvcvideo', 'em28xx', 'cx231xx', 'au0828', 'stk1160', 'vivid', 'vimc'];

@@ -1,8 +1,8 @@
+import type { SharedBuffer } from '../../buffers/buffer.js';
+import { blit } from '../../buffers/pixels/blit.js';
 import type { BufferLayout } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { Mapping } from '../../sys/mapping.js';
-import type { SharedBuffer } from '../buffer.js';
-import { blit } from '../pixels/blit.js';
 import { ioctls, MEMORY, type Picture, type Slot } from './ioctls.js';
 import { infoOf, planesOf } from './picture.js';
 import type { Plan } from './trial.js';

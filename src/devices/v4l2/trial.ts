@@ -1,9 +1,10 @@
 /** Sets a queue up for a layout, and tries buffers on it. */
+
+import type { SharedBuffer } from '../../buffers/buffer.js';
 import type { BufferLayout } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { dmabufSize } from '../../sys/dmabuf.js';
 import { codeOf, messageOf } from '../../sys/errors.js';
-import type { SharedBuffer } from '../buffer.js';
 import { type CameraDescription, findFormat, sizeText } from './description.js';
 import { ioctls, MEMORY, type Picture, QUEUE_CAP, type Slot } from './ioctls.js';
 import {

@@ -1,5 +1,5 @@
 import * as devices from 'wlalloc/devices';
-import { SharedBuffer } from '../../../src/devices/buffer.js';
+import { SharedBuffer } from '../../../src/buffers/buffer.js';
 import { OwnedFd } from '../../../src/sys/fd.js';
 
 export const echo = (value: unknown) => value;

@@ -1,0 +1,173 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Allocator } from '../allocators/allocator.js';
+import type { SharedBuffer } from '../buffers/buffer.js';
+import type { Party } from '../devices/device.js';
+import {
+  type Agreement,
+  type AllocatorProperties,
+  type BufferLayout,
+  type Disagreement,
+  negotiate,
+  type Refusal,
+  type Request,
+  type Result,
+  type Scenario,
+  verify,
+} from '../negotiation/index.js';
+import { Cleanup } from '../sys/cleanup.js';
+import { messageOf } from '../sys/errors.js';
+import { MAX_ATTEMPTS, Refusals } from './refusals.js';
+
+/** Identical buffers that every party has agreed to. Disposing the pool disposes them. */
+export interface Pool extends Disposable {
+  readonly ok: true;
+  readonly buffers: readonly SharedBuffer[];
+  /** What the allocator really made. */
+  readonly layout: BufferLayout;
+  readonly allocator: AllocatorProperties;
+  readonly agreement: Agreement;
+  /** What was tried first, and why it did not work. */
+  readonly passedOver: readonly Refusal[];
+}
+
+/** Why there is no pool. It holds nothing, and is disposable only so that `using` takes either. */
+export interface NoPool extends Disagreement, Disposable {
+  readonly passedOver: readonly Refusal[];
+}
+
+export interface LiveScenario extends Scenario {
+  readonly participants: readonly Party[];
+}
+
+/**
+ * Negotiates, allocates the whole pool, checks what the driver made against every party, and lets
+ * each try an import. When any step fails, the next candidate follows.
+ */
+export async function allocate(wanted: {
+  readonly request: Request;
+  readonly participants: readonly Party[];
+  readonly allocators: Iterable<Allocator>;
+  /** Candidates that are already known not to work. */
+  readonly refusals?: readonly Refusal[];
+}): Promise<Pool | NoPool> {
+  const { request, participants } = wanted;
+  const allocators = [...wanted.allocators];
+  const properties = allocators.map((allocator) => allocator.properties);
+  const refusals = new Refusals(wanted.refusals);
+  const noPool = (why: Disagreement): NoPool => ({
+    ...why,
+    passedOver: refusals.list,
+    [Symbol.dispose]() {},
+  });
+
+  for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
+    const scenario = { request, participants, allocators: properties, refusals: refusals.list };
+    const candidate = negotiate(scenario);
+    if (!candidate.ok) return noPool(candidate);
+    const outcome = await attempt(scenario, candidate, allocators);
+    if ('ok' in outcome) return outcome;
+    refusals.add(outcome);
+  }
+  return noPool(tooManyAttempts(refusals.list));
+}
+
+/** Tries one candidate. Nothing stays allocated unless the result is a pool. */
+export async function attempt(
+  scenario: LiveScenario,
+  candidate: Agreement,
+  allocators: readonly Allocator[],
+  verifier: (...args: Parameters<typeof verify>) => Result | Promise<Result> = verify,
+): Promise<Pool | Refusal> {
+  const allocator = allocators.find(({ properties }) => properties.name === candidate.allocator);
+  if (!allocator) return refusalOf(candidate, 'it has been removed');
+  using made = new Cleanup();
+  try {
+    const first = made.use(await allocator.allocate(candidate));
+    const { layout } = first;
+    const actual = { layout, allocator: candidate.allocator, count: candidate.count };
+    const agreement = readBack(scenario, candidate, await verifier(scenario, actual));
+    if (!('ok' in agreement)) return agreement;
+    const refusal = tryImports(scenario.participants, agreement, first);
+    if (refusal) return refusal;
+
+    const buffers = [first];
+    while (buffers.length < candidate.count) {
+      const next = made.use(await allocator.allocate(candidate));
+      if (!isDeepStrictEqual(next.layout, layout)) throw new Error('its buffers differ in layout');
+      buffers.push(next);
+    }
+    const owned = made.move();
+    return {
+      ok: true,
+      buffers,
+      layout,
+      allocator: allocator.properties,
+      agreement,
+      passedOver: scenario.refusals ?? [],
+      [Symbol.dispose]: () => owned[Symbol.dispose](),
+    };
+  } catch (error) {
+    return refusalOf(candidate, messageOf(error));
+  }
+}
+
+/** Drivers change strides and sizes, so a candidate counts only if the real layout is as good. */
+function readBack(scenario: Scenario, candidate: Agreement, real: Result): Agreement | Refusal {
+  if (real.ok && real.copies <= candidate.copies)
+    return { ...real, conflicts: candidate.conflicts };
+
+  const reason = `the driver chose another layout: ${real.conflicts[0]?.message ?? 'it costs a copy'}`;
+  if (!real.ok) return refusalOf(candidate, reason);
+  const loser = real.chosen.findIndex(
+    (set, index) => (set.copies ?? 0) > (candidate.chosen[index]?.copies ?? 0),
+  );
+  return refusalBy(scenario.participants, loser, candidate, reason);
+}
+
+/** Lets each party that can try `buffer` do so, and returns the first refusal. */
+export function tryImports(
+  parties: readonly Party[],
+  agreement: Agreement,
+  buffer: SharedBuffer,
+): Refusal | undefined {
+  for (const [index, set] of agreement.chosen.entries()) {
+    const reason = parties[index]?.tryImport?.(buffer, set, agreement.allocator);
+    if (reason !== undefined) return refusalBy(parties, index, agreement, reason);
+  }
+  return undefined;
+}
+
+export function refusalOf({ allocator, format, modifier }: Agreement, reason: string): Refusal {
+  return { allocator, format, modifier, reason };
+}
+
+/** One party's refusal leaves it free to take the same buffers at the price of more copies. */
+export function refusalBy(
+  parties: readonly Party[],
+  index: number,
+  agreement: Agreement,
+  reason: string,
+): Refusal {
+  return {
+    ...refusalOf(agreement, reason),
+    participant: parties[index]?.name,
+    copies: agreement.chosen[index]?.copies ?? 0,
+  };
+}
+
+export function tooManyAttempts(refusals: readonly Refusal[]): Disagreement {
+  const last = refusals.at(-1);
+  const lastWords = last ? `; the last, from ${last.allocator}: ${last.reason}` : '';
+  const participants = new Set(refusals.flatMap(({ participant }) => participant ?? []));
+  return {
+    ok: false,
+    conflicts: [
+      {
+        field: 'allocators',
+        participants: [...participants],
+        values: [],
+        message: `none of the best ${MAX_ATTEMPTS} candidates worked${lastWords}`,
+      },
+    ],
+  };
+}
