@@ -21,8 +21,16 @@ export interface FrameSizeRange {
   readonly stepHeight: number;
 }
 
-/** How the device lays one format out at one size. */
+/** How the device lays one format out at one visible size. */
 export interface CameraLayout extends FrameSize {
+  /** Set when the device pads the picture, to the right and below: 1920x1088 for 1920x1080. */
+  readonly coded?: FrameSize;
+  /**
+   * How a buffer holds the two fields of an interlaced picture. `top-first` and `bottom-first` have
+   * them woven into one picture, and name the older. `sequential` has one above the other, and
+   * `alternate` has one in each buffer. Absent: not known, and taken to be progressive.
+   */
+  readonly field?: 'progressive' | 'top-first' | 'bottom-first' | 'sequential' | 'alternate';
   /** The least stride of plane 0. */
   readonly stride: number;
   /** Set when the device also takes larger strides that are a multiple of this. */
@@ -45,7 +53,17 @@ export interface CameraFormat {
   readonly sizes?: readonly (FrameSize | FrameSizeRange)[];
   /** Nothing is assumed of the stride or the colours at a size that has no entry. */
   readonly layouts?: readonly CameraLayout[];
+  /** Nothing is known of the rate at a size that has no entry. */
+  readonly frameRates?: readonly (FrameSize & {
+    /** In frames a second, fastest first. */
+    readonly rates: readonly number[];
+    /** Whether it also has rates between the first and the last. */
+    readonly continuous?: boolean;
+  })[];
 }
+
+export type FieldOrder = NonNullable<CameraLayout['field']>;
+export type FrameRates = NonNullable<CameraFormat['frameRates']>[number];
 
 export interface CameraDescription {
   /** The participant's name. */
@@ -54,8 +72,13 @@ export interface CameraDescription {
   readonly queue: 'capture' | 'output';
   /** In the driver's order, with those that no display could show. */
   readonly formats: readonly CameraFormat[];
-  /** What the device was set to. */
-  readonly current?: FrameSize & { readonly fourcc: number };
+  /** What the device was set to. The size is the visible one. */
+  readonly current?: FrameSize & { readonly fourcc: number; readonly frameRate?: number };
+  /**
+   * `V4L2_CAP_IO_MC`: the node ends a pipeline that is set up through a media controller. It lists
+   * every format that it could write, and only those that match the pipeline will stream.
+   */
+  readonly mediaController?: boolean;
   /** How many buffers the driver needs to keep going. */
   readonly minBuffers?: number;
   /** Absent: not known, and assumed, since nearly every driver does. */
@@ -76,8 +99,27 @@ export function drmNamesOf(formats: readonly { readonly fourcc: number }[]): str
   return [...new Set(formats.flatMap(({ fourcc }) => drmFormatOf(fourcc)?.name ?? []))];
 }
 
-export function offersSize({ sizes }: CameraFormat, wanted: FrameSize): boolean {
-  return sizes?.some((size) => distanceTo(wanted, size) === 0) ?? true;
+/** Whether the format comes in this visible size. */
+export function comesInSize(format: CameraFormat, wanted: FrameSize): boolean {
+  if (layoutAt(format, wanted)?.coded) return true;
+  return format.sizes?.some((size) => distanceTo(wanted, size) === 0) ?? true;
+}
+
+export function layoutAt({ layouts }: CameraFormat, size: FrameSize): CameraLayout | undefined {
+  return layouts?.find((layout) => isSameSize(layout, size));
+}
+
+export function ratesAt({ frameRates }: CameraFormat, size: FrameSize): FrameRates | undefined {
+  return frameRates?.find((entry) => isSameSize(entry, size));
+}
+
+export function isSameSize(a: FrameSize, b: FrameSize): boolean {
+  return a.width === b.width && a.height === b.height;
+}
+
+/** Whether a buffer's rows are not those of one picture, so that no display could show it. */
+export function splitsFields(field: FieldOrder | undefined): boolean {
+  return field === 'sequential' || field === 'alternate';
 }
 
 function nearestIn(size: FrameSize | FrameSizeRange, wanted: FrameSize): FrameSize {
@@ -115,7 +157,7 @@ export function findFormat(
 ): CameraFormat | undefined {
   return fourccs
     .flatMap((fourcc) => formats.filter((format) => format.fourcc === fourcc))
-    .find((format) => offersSize(format, size));
+    .find((format) => comesInSize(format, size));
 }
 
 export function sizeText({ width, height }: FrameSize): string {
@@ -127,3 +169,5 @@ export function fourccText(fourcc: number): string {
   const letters = String.fromCharCode(...[0, 8, 16, 24].map((shift) => (fourcc >> shift) & 0x7f));
   return letters.replace(/[^ -~]/g, '?').trimEnd() + (fourcc >>> 31 ? '-BE' : '');
 }
+
+export { comesInSize as offersSize };

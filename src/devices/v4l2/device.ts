@@ -5,10 +5,10 @@ import type { Device, DeviceSupport, Party } from '../device.js';
 import { Capture, type CaptureOptions, type CaptureStream, checkOptions } from './capture.js';
 import {
   type CameraDescription,
+  comesInSize,
   drmFormatOf,
   drmNamesOf,
   nearestSize,
-  offersSize,
 } from './description.js';
 import { cameraParticipant, cameraSupport, QUEUE_USAGE, wantedFormats } from './participant.js';
 import { describeQueue, probeFormat } from './probe.js';
@@ -74,7 +74,7 @@ export class V4l2Device implements Device, Disposable {
     if (!request) return camera;
     const wanted = wantedFormats(request).flatMap((info) => [...info.v4l2, ...info.v4l2Separate]);
     const formats = camera.formats.map((format) =>
-      wanted.includes(format.fourcc) && offersSize(format, request)
+      wanted.includes(format.fourcc) && comesInSize(format, request)
         ? this.#explaining(() => probeFormat(queue, format, request))
         : format,
     );

@@ -20,6 +20,7 @@ import {
   drmNamesOf,
   type FrameSize,
   findFormat,
+  layoutAt,
 } from './description.js';
 import { whyNoFormat } from './shortfall.js';
 
@@ -99,10 +100,6 @@ function setsFor(camera: CameraDescription, info: FormatInfo, size: FrameSize): 
   return [...direct, ...copied];
 }
 
-function layoutAt({ layouts }: CameraFormat, size: FrameSize): CameraLayout | undefined {
-  return layouts?.find(({ width, height }) => width === size.width && height === size.height);
-}
-
 function colorsOf(layout: CameraLayout | undefined): Constraints {
   return {
     ...(layout?.colorEncoding && { colorEncodings: [layout.colorEncoding] }),
@@ -113,12 +110,22 @@ function colorsOf(layout: CameraLayout | undefined): Constraints {
 function memoryOf(source: CameraFormat, info: FormatInfo, size: FrameSize): Constraints {
   const separate = info.v4l2Separate.includes(source.fourcc);
   const layout = layoutAt(source, size);
+  const rows = layout?.coded?.height ?? size.height;
   return {
     ...(separate && { planes: 'separate' }),
-    // V4L2 has no plane offsets: chroma starts right after the visible rows.
-    ...(!separate && info.planes.length > 1 && { planes: 'packed', maxRows: size.height }),
+    ...(rows > size.height && { heightAlign: alignmentThatPads(size.height, rows) }),
+    // V4L2 has no plane offsets: chroma starts right after the coded rows.
+    ...(!separate && info.planes.length > 1 && { planes: 'packed', maxRows: rows }),
     ...(layout && stridesOf(layout, info, separate)),
   };
+}
+
+/** An alignment that rounds `height` up to exactly `rows`: 16 for 1080 and 1088. */
+function alignmentThatPads(height: number, rows: number): number {
+  for (let alignment = 2; rows % alignment === 0; alignment *= 2) {
+    if (alignment > rows - height) return alignment;
+  }
+  return rows;
 }
 
 function stridesOf(layout: CameraLayout, info: FormatInfo, separate: boolean): Constraints {
@@ -126,9 +133,10 @@ function stridesOf(layout: CameraLayout, info: FormatInfo, separate: boolean): C
   const least = { minStride: stride, minSize: size };
   if (strideAlign === undefined) return { ...least, maxStride: stride };
   const planes = separate ? [0] : [...info.planes.keys()];
+  const { height } = layout.coded ?? layout;
   const image = planes.reduce(
     (sum, plane) =>
-      sum + planeStride(info, plane, stride) * planeExtent(info, plane, 1, layout.height).rows,
+      sum + planeStride(info, plane, stride) * planeExtent(info, plane, 1, height).rows,
     0,
   );
   // The driver aligns plane 0, and the model every plane. YUV420 with a stride that is a multiple

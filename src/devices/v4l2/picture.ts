@@ -8,13 +8,27 @@ import {
   LINEAR,
   planeExtent,
 } from '../../negotiation/index.js';
-import { type FrameSize, fourccText, sizeText } from './description.js';
+import {
+  type FieldOrder,
+  type FrameSize,
+  fourccText,
+  sizeText,
+  splitsFields,
+} from './description.js';
 import type { Picture } from './ioctls.js';
 import { planeStride } from './participant.js';
 
 const FIELD_NONE = 1;
-/** SEQ_TB, SEQ_BT and ALTERNATE: a buffer's rows are not those of one picture. */
-const SPLIT_FIELDS = [5, 6, 7];
+/** By `v4l2_field`. A lone top or bottom field is a progressive picture of half the height. */
+const FIELD_ORDERS: Readonly<Record<number, FieldOrder>> = {
+  5: 'sequential',
+  6: 'sequential',
+  7: 'alternate',
+  8: 'top-first',
+  9: 'bottom-first',
+};
+const FIELD_INTERLACED = 4;
+const NTSC_HEIGHTS = [480, 486];
 const COLORSPACE_JPEG = 7;
 const FULL_RANGE = 1;
 
@@ -43,6 +57,12 @@ export function pictureFor(
   const colors = { colorspace: 0, transfer: 0, encoding: 0, quantization: 0 };
   const planes = strides.map((stride) => ({ stride, size: 0 }));
   return { fourcc, width, height, field: FIELD_NONE, ...colors, planes };
+}
+
+export function fieldOrderOf({ field, height }: Pick<Picture, 'field' | 'height'>): FieldOrder {
+  // INTERLACED leaves the order to the video standard, and only NTSC sends the bottom field first.
+  if (field !== FIELD_INTERLACED) return FIELD_ORDERS[field] ?? 'progressive';
+  return NTSC_HEIGHTS.includes(height) ? 'bottom-first' : 'top-first';
 }
 
 export function colorsOf({ colorspace, encoding, quantization }: Picture): {
@@ -96,7 +116,7 @@ export function planesOf(
 export function whyNotAsAsked(asked: Picture, granted: Picture): string | undefined {
   const text = (picture: Picture) => `${sizeText(picture)} ${fourccText(picture.fourcc)}`;
   if (text(asked) !== text(granted)) return `the driver made ${text(asked)} into ${text(granted)}`;
-  if (SPLIT_FIELDS.includes(granted.field)) return 'the driver keeps the two fields apart';
+  if (splitsFields(fieldOrderOf(granted))) return 'the driver keeps the two fields apart';
   return undefined;
 }
 

@@ -3,13 +3,13 @@ import type { FormatInfo } from '../../negotiation/index.js';
 import {
   type CameraDescription,
   type CameraFormat,
+  comesInSize,
   distanceTo,
   drmFormatOf,
   drmNamesOf,
   type FrameSize,
   type FrameSizeRange,
   fourccText,
-  offersSize,
   sizeText,
 } from './description.js';
 
@@ -30,7 +30,7 @@ export function whyNoFormat(
 
   const plain = formats.filter(({ fourcc }) => drmFormatOf(fourcc));
   const asked = plain.filter(({ fourcc }) => wanted.some((info) => info === drmFormatOf(fourcc)));
-  const atSize = formats.filter((format) => offersSize(format, size));
+  const atSize = formats.filter((format) => comesInSize(format, size));
   const others = drmNamesOf(atSize);
   const names = wanted.map((info) => info.name);
   const only = others.length > 0 ? list(others, MOST_FORMATS) : kindsOf(atSize);
@@ -74,7 +74,7 @@ function kindsOf(formats: readonly CameraFormat[]): string {
 /** The sizes of the two lists that come nearest to `wanted`, each with the formats that have it. */
 function sizesOf(formats: readonly CameraFormat[], wanted: FrameSize): string[] {
   const distance = (size: FrameSize | FrameSizeRange) => distanceTo(wanted, size);
-  const offers = formats
+  const nearest = formats
     .map((format) => ({
       format,
       sizes: (format.sizes ?? []).toSorted((a, b) => distance(a) - distance(b)),
@@ -82,7 +82,7 @@ function sizesOf(formats: readonly CameraFormat[], wanted: FrameSize): string[] 
     .flatMap(({ format, sizes }) => (sizes[0] ? [{ format, sizes, off: distance(sizes[0]) }] : []))
     .sort((a, b) => a.off - b.off);
   const bySizes = new Map<string, CameraFormat[]>();
-  for (const { format, sizes } of offers) {
+  for (const { format, sizes } of nearest) {
     const text = list([...new Set(sizes.map(rangeText))], MOST_SIZES);
     bySizes.set(text, [...(bySizes.get(text) ?? []), format]);
   }
