@@ -1,4 +1,12 @@
 import type { Allocator } from '../allocators/allocator.js';
+import { Collection } from '../collection/collection.js';
+import { Invitations } from '../collection/invitations.js';
+import { Ledger } from '../collection/ledger.js';
+import { type Failure, Member } from '../collection/member.js';
+import { Pace } from '../collection/pace.js';
+import type { AccessPolicy } from '../collection/policy.js';
+import { Solver } from '../collection/solver/solver.js';
+import type { DisplaySource, Host } from '../collection/state.js';
 import type { Quotas } from '../config/config.js';
 import type { Party } from '../devices/device.js';
 import type { BufferLayout, Participant, Request, Result, Scenario } from '../negotiation/index.js';
@@ -16,14 +24,6 @@ import {
   WlallocV1Resource,
   type WlSurfaceResource,
 } from '../wayland/index.js';
-import { Collection } from './collection/collection.js';
-import { Invitations } from './collection/invitations.js';
-import { type Failure, Member } from './collection/member.js';
-import type { DisplaySource, Host } from './collection/state.js';
-import { Ledger } from './ledger.js';
-import { Pace } from './pace.js';
-import type { AccessPolicy } from './policy.js';
-import { Solver } from './solver/solver.js';
 import { offerStatus } from './status/global.js';
 import { statusOf } from './status/report.js';
 import type { SurfaceStatus } from './status/status.js';

@@ -3,7 +3,7 @@ import { fstatSync } from 'node:fs';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import type { Request } from 'wlalloc';
 import type { Client } from 'wlalloc/client';
-import { Ledger } from '../../src/compositor/ledger.js';
+import { Ledger } from '../../src/collection/ledger.js';
 import { coreAddon } from '../../src/sys/addon.js';
 import { Lifetimes } from '../../src/sys/lifetime.js';
 import { hoard, NEVER_STOPPED, stopped, type Way } from '../guest/scenarios/quotas.js';

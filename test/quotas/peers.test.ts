@@ -2,8 +2,8 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { encodeUsage, InputError } from 'wlalloc';
 import { WlallocInvitationV1Outcome as Outcome } from 'wlalloc/wayland';
-import { Pace } from '../../src/compositor/pace.js';
-import { SolverThread } from '../../src/compositor/solver/thread.js';
+import { Pace } from '../../src/collection/pace.js';
+import { SolverThread } from '../../src/collection/solver/thread.js';
 import { connectTo } from '../../src/sys/socket.js';
 import { scratchDirectory } from '../support/cli.js';
 import { checkForLeaks } from '../support/leaks.js';

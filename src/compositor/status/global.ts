@@ -1,7 +1,7 @@
+import { Cancelled, type Pace, Waiting } from '../../collection/pace.js';
 import { modifiersInHex } from '../../negotiation/modifiers.js';
 import { createReadOnlyMemfd } from '../../sys/memfd.js';
 import { type Client, type Server, WlallocStatusV1Resource } from '../../wayland/index.js';
-import { Cancelled, type Pace, Waiting } from '../pace.js';
 import type { Status } from './status.js';
 
 /** A report names every client and window, so it is for the server's own user, outside any sandbox. */

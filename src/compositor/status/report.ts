@@ -1,9 +1,9 @@
+import type { Collection } from '../../collection/collection.js';
+import type { Generation } from '../../collection/generation.js';
+import type { Member } from '../../collection/member.js';
+import type { Account } from '../../collection/quotas.js';
+import type { Host } from '../../collection/state.js';
 import type { Server } from '../../wayland/index.js';
-import type { Collection } from '../collection/collection.js';
-import type { Generation } from '../collection/generation.js';
-import type { Member } from '../collection/member.js';
-import type { Host } from '../collection/state.js';
-import type { Account } from '../quotas.js';
 import type { AccountStatus, GenerationStatus, MemberStatus, Status } from './status.js';
 
 export function statusOf(server: Server, host: Host, collections: Iterable<Collection>): Status {

@@ -1,3 +1,4 @@
+import type { Ledger } from '../../collection/ledger.js';
 import { decodeUsage } from '../../negotiation/encoding/index.js';
 import type { Participant } from '../../negotiation/index.js';
 import { MAX_PARTICIPANTS_PER_COMMIT, MAX_SETS_BYTES } from '../../negotiation/limits.js';
@@ -8,7 +9,6 @@ import {
   type WlallocCollectionV1Resource,
 } from '../../wayland/index.js';
 import { fitText } from '../../wayland/pieces.js';
-import type { Ledger } from '../ledger.js';
 import { SetsStream } from './sets-stream.js';
 
 /** What keeping one message costs beyond its bytes, so that empty ones are not free. */

@@ -1,3 +1,4 @@
+import type { Failure, Invalidation, MemberLink, Offer } from '../../collection/member.js';
 import {
   encodeAllocator,
   encodeConflict,
@@ -20,7 +21,6 @@ import {
   type WlallocCollectionV1Resource,
 } from '../../wayland/index.js';
 import { chunksOf, fitText, halvesOf } from '../../wayland/pieces.js';
-import type { Failure, Invalidation, MemberLink, Offer } from '../collection/member.js';
 
 /** Leaves room in the last message for two texts of `fitText`'s length. */
 const FRAGMENT_BYTES = 2000;

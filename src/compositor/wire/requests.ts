@@ -1,3 +1,6 @@
+import type { Collection } from '../../collection/collection.js';
+import type { Invitations } from '../../collection/invitations.js';
+import type { Commit, Member } from '../../collection/member.js';
 import { decodeRequest } from '../../negotiation/encoding/index.js';
 import { InputError, type Participant, type Request } from '../../negotiation/index.js';
 import {
@@ -10,9 +13,6 @@ import {
   type WlallocInvitationV1Resource,
 } from '../../wayland/index.js';
 import { fitText } from '../../wayland/pieces.js';
-import type { Collection } from '../collection/collection.js';
-import type { Invitations } from '../collection/invitations.js';
-import type { Commit, Member } from '../collection/member.js';
 import { Draft } from './draft.js';
 
 /** Each waits for its turn to be negotiated. A client that compares options sends a few. */

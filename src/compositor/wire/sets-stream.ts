@@ -1,7 +1,7 @@
+import { encodings } from '../../collection/solver/solver.js';
 import { decodeSets, SET_RECORD } from '../../negotiation/encoding/sets.js';
 import { type CapabilitySet, InputError } from '../../negotiation/index.js';
 import { MAX_SETS } from '../../negotiation/limits.js';
-import { encodings } from '../solver/solver.js';
 
 const VERSION_BYTES = 4;
 const HEADER_BYTES = 8;

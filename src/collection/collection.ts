@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { isBetter } from '../../collection/migration.js';
-import type { Request } from '../../negotiation/index.js';
-import { Damper } from '../../sys/damper.js';
-import { messageOf } from '../../sys/errors.js';
+import type { Request } from '../negotiation/index.js';
+import { Damper } from '../sys/damper.js';
+import { messageOf } from '../sys/errors.js';
 import { assess } from './assess.js';
 import type { Answer, Commit, Failure, Invalidation, Member, Seat } from './member.js';
+import { isBetter } from './migration.js';
 import { choicesOf } from './offer.js';
 import { failureOf, Round } from './round.js';
 import { CollectionState, DISPLAY, type DisplaySource, type Host, type Turn } from './state.js';

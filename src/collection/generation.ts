@@ -1,7 +1,7 @@
-import type { Pool } from '../../collection/pool.js';
-import type { Agreement, Refusal } from '../../negotiation/index.js';
-import { Cleanup } from '../../sys/cleanup.js';
-import { Holds } from '../../sys/holds.js';
+import type { Agreement, Refusal } from '../negotiation/index.js';
+import { Cleanup } from '../sys/cleanup.js';
+import { Holds } from '../sys/holds.js';
+import type { Pool } from './pool.js';
 
 /** One allocation of a collection's pool. It is freed when its last hold is disposed. */
 export class Generation {

@@ -1,9 +1,9 @@
-import { type LiveScenario, refusalBy } from '../../collection/pool.js';
-import type { Agreement, Refusal } from '../../negotiation/index.js';
-import { Cleanup } from '../../sys/cleanup.js';
+import type { Agreement, Refusal } from '../negotiation/index.js';
+import { Cleanup } from '../sys/cleanup.js';
 import type { Generation } from './generation.js';
 import { requestGrants } from './grants.js';
 import type { Failure, Seat } from './member.js';
+import { type LiveScenario, refusalBy } from './pool.js';
 import type { CollectionState } from './state.js';
 
 /** A generation, and the negotiation by which it suits `seats`. */

@@ -1,4 +1,4 @@
-import type { SharedBuffer } from '../../buffers/buffer.js';
+import type { SharedBuffer } from '../buffers/buffer.js';
 import type {
   Agreement,
   AllocatorProperties,
@@ -6,9 +6,9 @@ import type {
   Participant,
   Refusal,
   Request,
-} from '../../negotiation/index.js';
-import type { WlallocCollectionV1Failure } from '../../wayland/index.js';
-import { Waiting } from '../pace.js';
+} from '../negotiation/index.js';
+import type { WlallocCollectionV1Failure } from '../wayland/index.js';
+import { Waiting } from './pace.js';
 
 /** Generations that a member may hold: the current one, and old ones that are still draining. */
 const MAX_HELD_GENERATIONS = 4;

@@ -1,7 +1,5 @@
-import type { Allocator } from '../../allocators/allocator.js';
-import type { LiveScenario } from '../../collection/pool.js';
-import { Refusals } from '../../collection/refusals.js';
-import type { Party } from '../../devices/device.js';
+import type { Allocator } from '../allocators/allocator.js';
+import type { Party } from '../devices/device.js';
 import {
   InputError,
   type Participant,
@@ -9,13 +7,15 @@ import {
   type Request,
   type Result,
   type Scenario,
-} from '../../negotiation/index.js';
-import type { Ledger } from '../ledger.js';
-import { type Pace, Waiting } from '../pace.js';
-import type { AccessPolicy } from '../policy.js';
-import type { Solver } from '../solver/solver.js';
+} from '../negotiation/index.js';
 import type { Generation } from './generation.js';
+import type { Ledger } from './ledger.js';
 import type { Failure, Invalidation, Member, Seat } from './member.js';
+import { type Pace, Waiting } from './pace.js';
+import type { AccessPolicy } from './policy.js';
+import type { LiveScenario } from './pool.js';
+import { Refusals } from './refusals.js';
+import type { Solver } from './solver/solver.js';
 
 /** The display's name in every negotiation. No client's participant can take it. */
 export const DISPLAY = 'display';

@@ -1,5 +1,4 @@
 import { fstatSync } from 'node:fs';
-import type { Pool } from '../collection/pool.js';
 import type { Quotas } from '../config/config.js';
 import type { Agreement, AllocatorProperties, BufferLayout } from '../negotiation/index.js';
 import { dmabufSize } from '../sys/dmabuf.js';
@@ -7,6 +6,7 @@ import { messageOf } from '../sys/errors.js';
 import type { BorrowedFd } from '../sys/fd.js';
 import { Lifetimes } from '../sys/lifetime.js';
 import { wholePages } from '../sys/pages.js';
+import type { Pool } from './pool.js';
 import { Account, DEFAULT_EACH, defaultTotal, type Quota } from './quotas.js';
 
 /** A sweep reads a line for each tracked file, so one runs only when their number has doubled. */

@@ -33,7 +33,7 @@ export class SolverThread implements Disposable {
   }
 
   #start(): Worker {
-    const path = join(packageRoot(), 'dist/src/compositor/solver/worker.js');
+    const path = join(packageRoot(), 'dist/src/collection/solver/worker.js');
     const worker = new Worker(path, { execArgv: [] });
     return worker
       .on('error', (error) => worker === this.#worker && this.#stop(error))

@@ -1,8 +1,8 @@
-import type { Pool } from '../../collection/pool.js';
-import type { Participant } from '../../negotiation/index.js';
-import { Cleanup } from '../../sys/cleanup.js';
-import { messageOf } from '../../sys/errors.js';
-import { type Grant, grantFor } from '../policy.js';
+import type { Participant } from '../negotiation/index.js';
+import { Cleanup } from '../sys/cleanup.js';
+import { messageOf } from '../sys/errors.js';
+import { type Grant, grantFor } from './policy.js';
+import type { Pool } from './pool.js';
 import type { Host } from './state.js';
 
 /**

@@ -1,25 +1,19 @@
-import { isBetter } from '../../collection/migration.js';
-import {
-  attempt,
-  type LiveScenario,
-  refusalBy,
-  refusalOf,
-  tooManyAttempts,
-} from '../../collection/pool.js';
-import { MAX_ATTEMPTS } from '../../collection/refusals.js';
 import {
   type Agreement,
   type Disagreement,
   type Refusal,
   type Request,
   type Result,
-} from '../../negotiation/index.js';
-import { Cleanup } from '../../sys/cleanup.js';
+} from '../negotiation/index.js';
+import { Cleanup } from '../sys/cleanup.js';
 import { assess } from './assess.js';
 import { Generation } from './generation.js';
 import { requestGrants } from './grants.js';
 import type { Failure, Seat } from './member.js';
+import { isBetter } from './migration.js';
 import { offer, type Verdict } from './offer.js';
+import { attempt, type LiveScenario, refusalBy, refusalOf, tooManyAttempts } from './pool.js';
+import { MAX_ATTEMPTS } from './refusals.js';
 import { type CollectionState, DISPLAY, PAST_LIMIT, type Turn } from './state.js';
 
 /**

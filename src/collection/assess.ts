@@ -1,7 +1,7 @@
-import { type LiveScenario, tryImports } from '../../collection/pool.js';
-import type { Request, Result } from '../../negotiation/index.js';
+import type { Request, Result } from '../negotiation/index.js';
 import type { Generation } from './generation.js';
 import type { Seat } from './member.js';
+import { type LiveScenario, tryImports } from './pool.js';
 import type { CollectionState, Turn } from './state.js';
 
 /**
