@@ -11,11 +11,13 @@
  *   });
  *
  * `stock` is Debian's kernel, with the system heap, udmabuf, virtio-gpu, vgem and two vivid cameras.
- * `lab` adds vkms, vim2m, sw_sync and a 64 MiB CMA heap named `reserved`. scripts/guest-kernel makes
- * both; WLALLOC_LAB_KERNEL names another image to boot as `lab`.
+ * `lab` adds vkms, vim2m, vimc, sw_sync and a 64 MiB CMA heap named `reserved`. Both have virtual
+ * consoles, and `GuestOptions` has more for `stock`. scripts/guest-kernel makes both kernels;
+ * WLALLOC_LAB_KERNEL names another image to boot as `lab`.
  *
  * Each kind boots once for the whole run and serves one suite at a time; after a suite with a
- * failure it boots afresh. The guest runs dist/, so build first.
+ * failure it boots afresh. A guest whose agent is silent for a minute is killed, and what waited for
+ * it fails with the end of its console. The guest runs dist/, so build first.
  */
 import { spawnSync } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
@@ -25,12 +27,22 @@ import { createInterface } from 'node:readline';
 import { deserialize, serialize } from 'node:v8';
 import { afterAll, afterEach, assert, beforeAll, beforeEach, inject, vi } from 'vitest';
 import { lacks } from '../support/requires.js';
-import type { Loan } from './harness/lender.js';
+import type { Loan, Wish } from './harness/lender.js';
 import { AgentLine } from './harness/line.js';
-import { CHECKOUT, filesOf, type GuestKind, KERNEL_SCRIPT, quote } from './harness/machine.js';
+import {
+  CHECKOUT,
+  type DisplayName,
+  filesOf,
+  type GuestKind,
+  type Hardware,
+  KERNEL_SCRIPT,
+  kernelDirectory,
+  PATIENCE_SECONDS,
+  quote,
+} from './harness/machine.js';
 import { type Screen, screendump } from './harness/screendump.js';
 
-export { type GuestKind, quote, type Screen };
+export { type DisplayName, type GuestKind, quote, type Screen };
 
 /** The built command, as the start of a shell command. */
 export const WLALLOC = [process.execPath, join(CHECKOUT, 'dist/cli/main.js')].map(quote).join(' ');
@@ -39,7 +51,19 @@ const TEST_DEADLINE_MS = 600_000;
 /** A suite may have to wait for all the others. */
 const LOAN_DEADLINE_MS = 3_600_000;
 
-export type DeviceName = 'virtio_gpu' | 'vgem' | 'vkms' | 'vivid' | 'vivid-mplane' | 'vim2m';
+/** `vimc` is that driver's node named "RGB/YUV Capture", and `vimc-media` its media controller. */
+export type DeviceName =
+  DisplayName | 'vgem' | 'vkms' | 'vivid' | 'vivid-mplane' | 'vim2m' | 'vimc' | 'vimc-media';
+
+export interface GuestOptions {
+  /** The suite leaves the guest changed, by unplugging a vivid camera for instance. It costs a boot. */
+  readonly spoils?: boolean;
+  /** Loads these in the running `stock` guest, where they stay. vhci_hcd lets a program be a USB device. */
+  readonly drivers?: readonly ('uvcvideo' | 'vhci_hcd')[];
+  /** In place of the one virtio-gpu of 1280x720; `lab` drives no other. Each combination costs a boot. */
+  readonly displays?: Hardware['displays'];
+  readonly patienceSeconds?: number;
+}
 
 export interface Outcome {
   readonly status: number | null;
@@ -139,9 +163,15 @@ export class Guest {
     return deserialize(Buffer.from(stdout, 'base64'));
   }
 
-  /** What virtio-gpu shows, seen from outside the guest. */
-  screendump(): Promise<Screen> {
-    return screendump(this.#borrowed.directory);
+  /** What a display shows, seen from outside the guest. `head` counts its outputs. */
+  screendump(display: DisplayName = 'virtio_gpu', head = 0): Promise<Screen> {
+    return screendump(this.#borrowed.directory, display, head);
+  }
+
+  /** Switches to a virtual console, as Ctrl+Alt+Fn does, and waits until its owner has let go. */
+  async switchConsole(number: number): Promise<void> {
+    const { status, stderr } = await this.run(`/bin/busybox chvt ${number}`);
+    assert.equal(status, 0, stderr);
   }
 
   /** Every dma-buf in the kernel, from debugfs. */
@@ -156,10 +186,10 @@ export class Guest {
   }
 
   /** Ties the guest to the enclosing suite. */
-  constructor(kind: GuestKind, spoils: boolean) {
+  constructor(kind: GuestKind, options: GuestOptions) {
     let earlier = new Set<Program>();
-    let clean = !spoils;
-    beforeAll(() => this.#borrow(kind), LOAN_DEADLINE_MS);
+    let clean = !options.spoils;
+    beforeAll(() => this.#borrow(kind, options), LOAN_DEADLINE_MS);
     beforeEach(({ onTestFailed }) => {
       earlier = new Set(this.#programs);
       onTestFailed(() => void (clean = false));
@@ -177,9 +207,15 @@ export class Guest {
     return this.#loan;
   }
 
-  async #borrow(kind: GuestKind): Promise<void> {
+  async #borrow(kind: GuestKind, options: GuestOptions): Promise<void> {
+    const {
+      displays = { virtio_gpu: 'xres=1280,yres=720' },
+      drivers = [],
+      patienceSeconds = PATIENCE_SECONDS,
+    } = options;
+    const wish: Wish = { hardware: { kind, displays }, patienceSeconds };
     const lender = connect(inject('guestLender'));
-    lender.write(`${kind}\n`);
+    lender.write(`${JSON.stringify(wish)}\n`);
     const [answer] = await once(createInterface({ input: lender }), 'line');
     const loan: Loan = JSON.parse(answer);
     if ('problem' in loan) {
@@ -187,6 +223,10 @@ export class Guest {
       throw new Error(loan.problem);
     }
     this.#loan = { lender, directory: loan.directory, line: new AgentLine(loan.directory) };
+    for (const driver of [...Object.keys(displays), ...drivers]) {
+      if (driver === 'virtio_gpu') continue;
+      await this.call('kernel', 'loadModules', join(kernelDirectory(kind), 'drivers', driver));
+    }
     this.#devices = await this.call('kernel', 'devices');
   }
 
@@ -196,13 +236,10 @@ export class Guest {
   }
 }
 
-/**
- * Borrows a guest for the enclosing suite, and gives the tests after it long deadlines. A suite that
- * leaves the guest changed, by unplugging a camera for instance, says so with `spoils`.
- */
-export function useGuest(kind: GuestKind, { spoils = false } = {}): Guest {
+/** Borrows a guest for the enclosing suite, and gives the tests after it long deadlines. */
+export function useGuest(kind: GuestKind, options: GuestOptions = {}): Guest {
   vi.setConfig({ testTimeout: TEST_DEADLINE_MS, hookTimeout: TEST_DEADLINE_MS });
-  return new Guest(kind, spoils);
+  return new Guest(kind, options);
 }
 
 /** For `describe.skipIf`, like `lacks`. It fetches the stock kernel if it can. */

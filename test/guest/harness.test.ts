@@ -1,9 +1,17 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
-import { lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
+import { describe, expect, test, vi } from 'vitest';
+import { lacks } from '../support/requires.js';
+import { type Guest, lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
+
+async function expectConsoleSwitch(guest: Guest) {
+  for (const number of [2, 1]) {
+    await guest.switchConsole(number);
+    expect((await guest.run('cat /sys/class/tty/tty0/active')).stdout).toBe(`tty${number}\n`);
+  }
+}
 
 describe.skipIf(lacksGuest('stock'))('the stock guest', () => {
-  const guest = useGuest('stock');
+  const guest = useGuest('stock', { drivers: ['uvcvideo', 'vhci_hcd'] });
   const scenario = guest.scenario<typeof import('./scenarios/harness.js')>('harness');
 
   test('runs commands, and shares a directory', async () => {
@@ -28,9 +36,50 @@ describe.skipIf(lacksGuest('stock'))('the stock guest', () => {
     await expect(scenario.open('/nothing')).rejects.toMatchObject({ code: 'ENOENT' });
   });
 
-  test('has a screen', async () => {
-    const { width, height, rgb } = await guest.screendump();
-    expect(rgb.length).toBe(width * height * 3);
+  test('loads the drivers that a suite asks for', async () => {
+    const paths = '/sys/bus/usb/drivers/uvcvideo /sys/devices/platform/vhci_hcd.0/attach';
+    expect(await guest.run(`ls ${paths}`)).toMatchObject({ status: 0, stderr: '' });
+  });
+
+  test('switches consoles', () => expectConsoleSwitch(guest));
+});
+
+describe.skipIf(lacksGuest('stock') || lacks('modetest'))('a guest with other displays', () => {
+  const guest = useGuest('stock', { displays: { bochs: '', qxl: '', cirrus: '' } });
+
+  test.for([
+    ['bochs', 'bochs-drm', 1024, 768],
+    ['qxl', 'qxl', 800, 600],
+    ['cirrus', 'cirrus', 640, 480],
+  ] as const)('photographs %s', async ([display, driver, width, height]) => {
+    expect(guest.device(display)).toMatch(/^\/dev\/dri\/card/);
+    const { stdout } = await guest.run(`modetest -M ${driver} -c`);
+    const connector = /^(\d+)\t\d+\tconnected/m.exec(stdout)![1];
+    guest.start(`sleep 1000 | modetest -M ${driver} -s ${connector}:${width}x${height}`);
+    await vi.waitFor(
+      async () => {
+        const screen = await guest.screendump(display);
+        expect([screen.width, screen.height]).toEqual([width, height]);
+        // The second of modetest's seven bars is yellow.
+        expect(screen.pixel(Math.floor(width * 0.2), 10).map((level) => level > 128)).toEqual([
+          true,
+          true,
+          false,
+        ]);
+      },
+      { timeout: 180_000, interval: 500 },
+    );
+  });
+});
+
+describe.skipIf(lacksGuest('lab'))('a guest that hangs', () => {
+  const guest = useGuest('lab', { patienceSeconds: 10 });
+
+  test('fails the call with the end of its console', async () => {
+    await guest.run('echo "<0>last words" >/dev/kmsg');
+    await expect(guest.call('harness', 'hang')).rejects.toThrow(
+      /last words\s+watchdog: the guest has hung for 10 s/,
+    );
   });
 });
 
@@ -42,6 +91,8 @@ describe.skipIf(lacksGuest('lab'))('the lab guest', () => {
     expect(new Set(names.map((name) => guest.device(name))).size).toBe(names.length);
     await guest.expectNoDmabufs();
   });
+
+  test('switches consoles', () => expectConsoleSwitch(guest));
 
   test('fails calls once it has died', async () => {
     await expect(guest.call('harness', 'crash')).rejects.toThrow('the guest has stopped');

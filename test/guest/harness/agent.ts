@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { openSync, writeSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { ReadStream } from 'node:tty';
-import { decode, encode, type Numbered, type Order, type Report } from './messages.js';
+import { decode, encode, HEARTBEAT, type Numbered, type Order, type Report } from './messages.js';
 
 const PORT = '/dev/ttyS1';
 const shared = process.argv[2]!;
@@ -59,4 +59,7 @@ createInterface({ input: new ReadStream(openSync(PORT, 'r')) }).on('line', (line
       report(order.id, { kind: 'failed', error, fields: Object.fromEntries(plain) });
     });
 });
-console.log('the agent is ready');
+
+const beat = () => process.stdout.write(HEARTBEAT);
+beat();
+setInterval(beat, 1000);

@@ -1,5 +1,5 @@
 // vitest's global setup. It boots each kind of guest when first asked, and lends it to one suite at
-// a time. A borrower connects, sends the kind, and is answered with a `Loan`. Unless it sends
+// a time. A borrower connects, sends a `Wish`, and is answered with a `Loan`. Unless it sends
 // `clean` before it hangs up, the guest is destroyed and the next borrower gets a new one.
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
@@ -9,8 +9,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import type { TestProject } from 'vitest/node';
-import { CHECKOUT, type GuestKind, Machine } from './machine.js';
+import { CHECKOUT, type Hardware, Machine } from './machine.js';
 
+export type Wish = { hardware: Hardware; patienceSeconds: number };
 export type Loan = { directory: string } | { problem: string };
 
 declare module 'vitest' {
@@ -19,29 +20,35 @@ declare module 'vitest' {
   }
 }
 
-const machines = new Map<GuestKind, Machine>();
-const queues = { stock: Promise.resolve(), lab: Promise.resolve() };
+/** Both by the JSON of the hardware. */
+const machines = new Map<string, Machine>();
+const queues = new Map<string, Promise<void>>();
+let compiled = false;
 
 /** Puts the agent and the scenarios in dist/test, where their imports find the built package. */
 function compileGuestSide(): void {
+  if (compiled) return;
   const args = ['-p', 'test/guest/harness/tsconfig.guest.json'];
   execFileSync('node_modules/.bin/tsc', args, { cwd: CHECKOUT, stdio: 'inherit' });
+  compiled = true;
 }
 
-function discard(kind: GuestKind): void {
-  machines.get(kind)?.destroy();
-  machines.delete(kind);
+function discard(key: string): void {
+  machines.get(key)?.destroy();
+  machines.delete(key);
 }
 
-async function provide(kind: GuestKind): Promise<Loan> {
-  const kept = machines.get(kind);
-  if (kept?.running) return { directory: kept.directory };
-  discard(kind);
+async function provide(key: string, { hardware, patienceSeconds }: Wish): Promise<Loan> {
   try {
-    compileGuestSide();
-    const machine = new Machine();
-    machines.set(kind, machine);
-    await machine.boot(kind);
+    let machine = machines.get(key);
+    if (!machine?.running) {
+      discard(key);
+      compileGuestSide();
+      machine = new Machine();
+      machines.set(key, machine);
+      await machine.boot(hardware);
+    }
+    machine.patienceSeconds = patienceSeconds;
     return { directory: machine.directory };
   } catch (error) {
     return { problem: (error as Error).message };
@@ -50,14 +57,21 @@ async function provide(kind: GuestKind): Promise<Loan> {
 
 async function serve(borrower: Socket): Promise<void> {
   const lines = createInterface({ input: borrower.on('error', () => {}) })[Symbol.asyncIterator]();
-  const nextLine = () => lines.next().then(({ value }) => value, String);
-  const kind: GuestKind = await nextLine();
-  if (!(kind in queues)) return;
-  queues[kind] = queues[kind].then(async () => {
+  const nextLine = () =>
+    lines
+      .next()
+      .then(({ value }) => value)
+      .catch(() => undefined);
+  const line = await nextLine();
+  if (!line) return;
+  const wish: Wish = JSON.parse(line);
+  const key = JSON.stringify(wish.hardware);
+  const lend = async () => {
     if (borrower.closed) return;
-    borrower.write(`${JSON.stringify(await provide(kind))}\n`);
-    if ((await nextLine()) !== 'clean') discard(kind);
-  });
+    borrower.write(`${JSON.stringify(await provide(key, wish))}\n`);
+    if ((await nextLine()) !== 'clean') discard(key);
+  };
+  queues.set(key, (queues.get(key) ?? Promise.resolve()).then(lend));
 }
 
 export default async function setup(project: TestProject) {
@@ -66,10 +80,11 @@ export default async function setup(project: TestProject) {
   const server = createServer((borrower) => void serve(borrower)).listen(path);
   await once(server, 'listening');
   project.provide('guestLender', path);
+  project.onTestsRerun(() => void (compiled = false));
 
   const teardown = () => {
     server.close();
-    for (const kind of machines.keys()) discard(kind);
+    for (const key of machines.keys()) discard(key);
     rmSync(directory, { recursive: true, force: true });
   };
   process.once('exit', teardown);

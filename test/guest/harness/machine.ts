@@ -4,12 +4,32 @@ import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ROOT } from '../../support/paths.js';
+import { HEARTBEAT } from './messages.js';
+import { Watchdog } from './watchdog.js';
 
 export type GuestKind = 'stock' | 'lab';
 
+/** QEMU's device for each display driver. */
+const DISPLAY_DEVICES = {
+  virtio_gpu: 'virtio-gpu-pci',
+  bochs: 'bochs-display',
+  qxl: 'qxl',
+  cirrus: 'cirrus-vga',
+};
+export type DisplayName = keyof typeof DISPLAY_DEVICES;
+
+/** What is fixed when a guest boots. Suites that ask for the same hardware share one guest. */
+export interface Hardware {
+  readonly kind: GuestKind;
+  /** Each with the properties of its QEMU device, such as `xres=1366,yres=768`, or ''. */
+  readonly displays: Partial<Record<DisplayName, string>>;
+}
+
 export const CHECKOUT = fs.realpathSync(ROOT);
 export const KERNEL_SCRIPT = join(CHECKOUT, 'scripts/guest-kernel');
-const BOOT_DEADLINE_MS = 600_000;
+
+/** How long a guest may be silent, by the watchdog's count. ASan slows everything down. */
+export const PATIENCE_SECONDS = process.env.WLALLOC_SANITIZE ? 180 : 60;
 
 /**
  * vkms in Linux 6.12 waits for its vblank timer under a lock that the timer's handler takes. With a
@@ -42,10 +62,15 @@ export function quote(word: string): string {
   return `'${word.replaceAll("'", `'\\''`)}'`;
 }
 
+/** Where scripts/guest-kernel has put a kernel. */
+export function kernelDirectory(kind: GuestKind): string {
+  return execFileSync(KERNEL_SCRIPT, [kind, '--check'], { encoding: 'utf8' }).trimEnd();
+}
+
 function findKernel(kind: GuestKind): { image: string; modules?: string } {
   const override = process.env.WLALLOC_LAB_KERNEL;
   if (kind === 'lab' && override) return { image: override };
-  const cached = execFileSync(KERNEL_SCRIPT, [kind, '--check'], { encoding: 'utf8' }).trimEnd();
+  const cached = kernelDirectory(kind);
   return { image: join(cached, 'vmlinuz'), modules: join(cached, 'modules') };
 }
 
@@ -70,7 +95,7 @@ function packInitramfs(directory: string, modules: string | undefined): string {
 }
 
 /** Paths are relative to the machine's directory, so that none needs QEMU's escapes. */
-function qemuArguments(kind: GuestKind, image: string, initrd: string): string[] {
+function qemuArguments({ kind, displays }: Hardware, image: string, initrd: string): string[] {
   const kernelOptions = [
     'console=ttyS0 quiet panic=-1 cma=64M vkms.enable_overlay=1',
     // A starved guest would take its own timers for broken, and mitigations only slow it down.
@@ -80,7 +105,10 @@ function qemuArguments(kind: GuestKind, image: string, initrd: string): string[]
   return [
     '-nodefaults -no-reboot -display none -nic none',
     `-accel tcg,thread=multi -cpu max -smp ${CPUS[kind]} -m 2048`,
-    '-device virtio-gpu-pci,xres=1280,yres=720',
+    ...Object.entries(displays).map(
+      ([name, properties]) =>
+        `-device ${DISPLAY_DEVICES[name]},id=${name}${properties && `,${properties}`}`,
+    ),
     '-serial stdio -serial unix:agent,server=on,wait=off -qmp unix:qmp,server=on,wait=off',
     '-virtfs local,mount_tag=host,path=/,readonly=on,security_model=none,multidevs=remap',
     '-virtfs local,mount_tag=shared,path=shared,security_model=none',
@@ -92,18 +120,20 @@ function qemuArguments(kind: GuestKind, image: string, initrd: string): string[]
 /** One QEMU process and its files. */
 export class Machine {
   readonly directory = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'wlalloc-guest-')));
+  patienceSeconds = PATIENCE_SECONDS;
   #qemu: ChildProcess | undefined;
 
   get running(): boolean {
-    return this.#qemu?.exitCode === null && this.#qemu.signalCode === null;
+    return this.#qemu?.exitCode === null && this.#qemu.signalCode === null && !this.#qemu.killed;
   }
 
-  /** Resolves once the agent takes orders. */
-  async boot(kind: GuestKind): Promise<void> {
+  /** Resolves once the agent takes orders. From the start, a guest that hangs is killed. */
+  async boot(hardware: Hardware): Promise<void> {
+    const { kind } = hardware;
     const files = filesOf(this.directory);
     fs.mkdirSync(files.shared);
     const { image, modules } = findKernel(kind);
-    const args = qemuArguments(kind, image, packInitramfs(this.directory, modules));
+    const args = qemuArguments(hardware, image, packInitramfs(this.directory, modules));
     // The parent-death signal ends QEMU even when the test run is killed outright.
     const qemu = spawn('setpriv', ['--pdeathsig', 'KILL', 'qemu-system-x86_64', ...args], {
       cwd: this.directory,
@@ -113,19 +143,26 @@ export class Machine {
     this.#qemu = qemu;
 
     const log = fs.openSync(files.console, 'w');
+    const watchdog = new Watchdog(qemu.pid!);
+    const ticks = setInterval(() => {
+      if (watchdog.tick() < this.patienceSeconds || qemu.killed) return;
+      fs.writeSync(log, `\nwatchdog: the guest has hung for ${this.patienceSeconds} s\n`);
+      qemu.kill('SIGKILL');
+    }, 1000).unref();
     const ready = new Promise<true>((resolve) => {
-      let recent = '';
-      const record = (bytes: Buffer) => {
-        fs.writeSync(log, bytes);
-        recent = recent.slice(-100) + bytes.toString('latin1');
-        if (recent.includes('the agent is ready')) resolve(true);
-      };
-      qemu.stdout.on('data', record);
-      qemu.stderr.on('data', record);
+      qemu.stderr.on('data', (bytes) => fs.writeSync(log, bytes));
+      qemu.stdout.setEncoding('utf8').on('data', (text: string) => {
+        fs.writeSync(log, text.replaceAll(HEARTBEAT, ''));
+        if (!text.includes(HEARTBEAT)) return;
+        watchdog.feed();
+        resolve(true);
+      });
     });
-    const ended = once(qemu, 'close').then(() => fs.closeSync(log));
-    const deadline = setTimeout(() => qemu.kill('SIGKILL'), BOOT_DEADLINE_MS);
-    const booted = await Promise.race([ready, ended]).finally(() => clearTimeout(deadline));
+    const ended = once(qemu, 'close').then(() => {
+      clearInterval(ticks);
+      fs.closeSync(log);
+    });
+    const booted = await Promise.race([ready, ended]);
     if (!booted) throw guestError(this.directory, `the ${kind} guest did not boot`);
   }
 

@@ -16,6 +16,9 @@ export type Report =
 /** A report carries the id of the order that it answers. */
 export type Numbered<Message> = Message & { id: number };
 
+/** The agent writes this control character to the console once it takes orders, and every second. */
+export const HEARTBEAT = '\x06';
+
 /** The emulated serial line is slow, so anything longer goes through the shared directory. */
 const MAX_INLINE_BYTES = 512;
 

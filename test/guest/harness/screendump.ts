@@ -29,10 +29,13 @@ async function executeQmp(path: string, command: object): Promise<void> {
   }
 }
 
-/** What the virtio-gpu of the machine in `directory` shows. */
-export async function screendump(directory: string): Promise<Screen> {
+/** What one output of a display of the machine in `directory` shows. */
+export async function screendump(directory: string, device: string, head: number): Promise<Screen> {
   const filename = join(directory, 'screen.ppm');
-  await executeQmp(filesOf(directory).qmp, { execute: 'screendump', arguments: { filename } });
+  await executeQmp(filesOf(directory).qmp, {
+    execute: 'screendump',
+    arguments: { filename, device, head },
+  });
   const file = readFileSync(filename);
   const [header, columns, rows] = /^P6\s(\d+) (\d+)\s255\s/.exec(file.toString('latin1', 0, 32))!;
   const [width, height, rgb] = [Number(columns), Number(rows), file.subarray(header.length)];

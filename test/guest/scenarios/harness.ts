@@ -10,4 +10,6 @@ export function open(path: string): void {
   using _ = OwnedFd.open(path, 0);
 }
 
+export const hang = () => process.kill(process.pid, 'SIGSTOP');
+
 export const crash = () => process.kill(process.pid, 'SIGKILL');

@@ -1,20 +1,46 @@
 // What the guest's kernel says of itself.
-import { readdirSync, readFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 
-const VIDEO_NAMES = { 'vivid-000-vid-cap': 'vivid', 'vivid-001-vid-cap': 'vivid-mplane' };
+/** Where the kernel's first word for a device is not the tests' name for it. */
+const NAMES = {
+  'vivid-000-vid-cap': 'vivid',
+  'vivid-001-vid-cap': 'vivid-mplane',
+  'RGB/YUV': 'vimc',
+  VIMC: 'vimc-media',
+  'bochs-drm': 'bochs',
+};
 
 const firstWord = (path: string) => readFileSync(path, 'latin1').split(/\s/)[0]!;
 
 /** Device nodes by driver name. */
 export function devices(): Record<string, string> {
-  const cards = readdirSync('/dev/dri')
+  const list = (directory: string) => (existsSync(directory) ? readdirSync(directory) : []);
+  const cards = list('/dev/dri')
     .filter((node) => node.startsWith('card'))
-    .map((node) => [firstWord(`/sys/kernel/debug/dri/${node.slice(4)}/name`), `/dev/dri/${node}`]);
-  const videos = readdirSync('/sys/class/video4linux').map((node) => {
-    const name = firstWord(`/sys/class/video4linux/${node}/name`);
-    return [VIDEO_NAMES[name] ?? name, `/dev/${node}`];
-  });
-  return Object.fromEntries([...cards, ...videos]);
+    .map((node) => [`/sys/kernel/debug/dri/${node.slice(4)}/name`, `/dev/dri/${node}`]);
+  const videos = list('/sys/class/video4linux')
+    .filter((node) => node.startsWith('video'))
+    .map((node) => [`/sys/class/video4linux/${node}/name`, `/dev/${node}`]);
+  const controllers = list('/sys/bus/media/devices').map((node) => [
+    `/sys/bus/media/devices/${node}/model`,
+    `/dev/${node}`,
+  ]);
+  return Object.fromEntries(
+    [...controllers, ...cards, ...videos].map(([file, node]) => {
+      const name = firstWord(file!);
+      return [NAMES[name] ?? name, node];
+    }),
+  );
+}
+
+/** Loads those of a directory's NUMBER-NAME.ko that the kernel lacks, in order. */
+export function loadModules(directory: string): void {
+  for (const file of readdirSync(directory).sort()) {
+    const name = file.replace(/^\d+-|\.ko$/g, '').replaceAll('-', '_');
+    if (existsSync(`/sys/module/${name}`)) continue;
+    execFileSync('/bin/busybox', ['insmod', `${directory}/${file}`]);
+  }
 }
 
 export function dmabufs() {
