@@ -3,6 +3,9 @@ import { defineConfig } from 'vitest/config';
 
 const source = (path: string) => fileURLToPath(new URL(`src/public/${path}.ts`, import.meta.url));
 
+/** What boots a guest, starts another compositor, or takes more than a few seconds. */
+const LONG = ['test/guest/**/*.test.ts', 'test/**/*.long.test.ts'];
+
 export default defineConfig({
   oxc: { target: 'es2023' },
   resolve: {
@@ -12,7 +15,11 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ['test/**/*.test.ts'],
+    // `npm test` runs the first, and `npm run test:all` both. What is not long is quick.
+    projects: [
+      { extends: true, test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: LONG } },
+      { extends: true, test: { name: 'long', include: LONG } },
+    ],
     globalSetup: 'test/guest/harness/lender.ts',
     // Tests count the process's open fds, so each file needs a process of its own.
     pool: 'forks',
