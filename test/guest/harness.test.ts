@@ -3,11 +3,14 @@ import { describe, expect, test, vi } from 'vitest';
 import { lacks } from '../support/requires.js';
 import { type Guest, lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
 
-async function expectConsoleSwitch(guest: Guest) {
-  for (const number of [2, 1]) {
+/** The console that is active after each switch. */
+async function visitConsoles(guest: Guest, ...numbers: number[]) {
+  const active: string[] = [];
+  for (const number of numbers) {
     await guest.switchConsole(number);
-    expect((await guest.run('cat /sys/class/tty/tty0/active')).stdout).toBe(`tty${number}\n`);
+    active.push((await guest.run('cat /sys/class/tty/tty0/active')).stdout.trim());
   }
+  return active;
 }
 
 describe.skipIf(lacksGuest('stock'))('the stock guest', () => {
@@ -41,7 +44,9 @@ describe.skipIf(lacksGuest('stock'))('the stock guest', () => {
     expect(await guest.run(`ls ${paths}`)).toMatchObject({ status: 0, stderr: '' });
   });
 
-  test('switches consoles', () => expectConsoleSwitch(guest));
+  test('switches consoles', async () => {
+    expect(await visitConsoles(guest, 2, 1)).toEqual(['tty2', 'tty1']);
+  });
 });
 
 describe.skipIf(lacksGuest('stock') || lacks('modetest'))('a guest with other displays', () => {
@@ -92,7 +97,9 @@ describe.skipIf(lacksGuest('lab'))('the lab guest', () => {
     await guest.expectNoDmabufs();
   });
 
-  test('switches consoles', () => expectConsoleSwitch(guest));
+  test('switches consoles', async () => {
+    expect(await visitConsoles(guest, 2, 1)).toEqual(['tty2', 'tty1']);
+  });
 
   test('fails calls once it has died', async () => {
     await expect(guest.call('harness', 'crash')).rejects.toThrow('the guest has stopped');
