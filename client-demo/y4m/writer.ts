@@ -27,6 +27,7 @@ export class Y4mWriter implements Disposable {
   readonly #rate: FrameRate;
   #frame: Pixels | undefined;
   #writing = false;
+  #disposed = false;
 
   /** Creates or empties a file, or waits until a named pipe has a reader. */
   static async open(path: string, rate: FrameRate, signal?: AbortSignal): Promise<Y4mWriter> {
@@ -77,15 +78,17 @@ export class Y4mWriter implements Disposable {
 
   /** Closes the output at once. A write that is waiting for it is rejected. */
   [Symbol.dispose](): void {
+    this.#disposed = true;
     this.#output.destroy();
   }
 
   #send(chunk: string | Uint8Array): Promise<void> {
     return new Promise((resolve, reject) => {
       this.#output.write(chunk, (error) => {
-        // A socket reports no error for a write that its closing cancelled.
-        if (!error && !this.#output.destroyed) resolve();
-        else reject(error ?? new Error('the output was closed during a write'));
+        // For a write that closing the socket cancelled, Node 20 reports success and 26 ECANCELED.
+        if (error && !this.#disposed) reject(error);
+        else if (this.#output.destroyed) reject(new Error('the output was closed during a write'));
+        else resolve();
       });
     });
   }
