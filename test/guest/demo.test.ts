@@ -1,114 +1,12 @@
-// The main job on real drivers: a sandboxed camera's frames reach a plane with no copy.
-import { readFileSync, writeFileSync } from 'node:fs';
-import { PNG } from 'pngjs';
-import { assert, describe, expect, test, vi } from 'vitest';
-import { BARS } from '../../client-demo/pattern.js';
-import { compile } from '../support/compile.js';
-import { lacks } from '../support/requires.js';
-import { type Guest, lacksGuest, type Program, quote, useGuest, WLALLOC } from './guest.js';
-
-const PATIENCE = { timeout: 180_000, interval: 500 };
-const lacksTools = lacks('bwrap', 'v4l2-ctl', 'cc', '/usr/include/xf86drm.h');
-
-/** vivid draws the same bars as the pattern. The wrong matrix or range is off by 12 levels or more. */
-function barsAreRight({ width, height, pixel }): boolean {
-  return BARS.every((color, bar) => {
-    const seen = pixel(Math.floor(((bar + 0.5) * width) / 8), Math.floor(height * 0.4));
-    return color.every((level, channel) => Math.abs(level - seen[channel]) <= 4);
-  });
-}
-
-function readPng(path: string) {
-  const { width, height, data } = PNG.sync.read(readFileSync(path));
-  return { width, height, pixel: (x, y) => data.subarray(4 * (y * width + x)) };
-}
-
-function toolsOf(guest: Guest) {
-  const scenario = guest.scenario<typeof import('./scenarios/demo.js')>('demo');
-  async function reportOf({ finished }: Program) {
-    const { status, stdout, stderr } = await finished;
-    assert.equal(status, 0, stderr);
-    return JSON.parse(stdout);
-  }
-  return {
-    scenario,
-    reportOf,
-    /** Retries `check` for as long as the program runs. */
-    eventually(this: void, { finished }: Program, check: () => Promise<void>) {
-      const ended = finished.then(({ stderr }) => assert.fail(`it ended: ${stderr}`));
-      return Promise.race([vi.waitFor(check, PATIENCE), ended]);
-    },
-    demo: (args: string) => guest.start(`${WLALLOC} demo --json ${args}`),
-    async onPlanes(this: void, card: string): Promise<number[]> {
-      const program = await compile('test/guest/scenarios/scanout-inodes.c', {
-        packages: ['libdrm'],
-      });
-      const { stdout } = await guest.run(`${quote(program)} ${card}`);
-      return stdout.split('\n').filter(Boolean).map(Number);
-    },
-  };
-}
+// `wlalloc demo` on real drivers. test/demo/camera-to-kms.test.ts has the main job.
+import { writeFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { barsAreRight, lacksTools, readPng, toolsOf } from './demo-tools.js';
+import { lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
 
 describe.skipIf(lacksTools || lacksGuest('stock'))('wlalloc demo in the stock guest', () => {
   const guest = useGuest('stock');
-  const { scenario, demo, reportOf, onPlanes, eventually } = toolsOf(guest);
-
-  test("scans out the camera's own buffer, and nobody touches a pixel", async () => {
-    const before = await guest.screendump();
-    const running = demo('--source /dev/video0 --output kms --size 1280x720 --frames all');
-    await eventually(running, async () => {
-      const screen = await guest.screendump();
-      expect([screen.width, screen.height, barsAreRight(screen)]).toEqual([1280, 720, true]);
-    });
-
-    const early = await scenario.processes();
-    expect(early.camera!.devices).toEqual(['video0']);
-    const shown = new Set<number>();
-    await eventually(running, async () => {
-      for (const inode of await onPlanes(guest.device('virtio_gpu'))) shown.add(inode);
-      expect(shown.size).toBeGreaterThanOrEqual(3);
-    });
-    expect(early.camera!.dmabufs).toEqual(expect.arrayContaining([...shown]));
-
-    // A pixel is reached through a mapping, or through read() and write().
-    const late = await scenario.processes();
-    expect(late.camera!.mapped).toEqual([]);
-    expect(late.compositor!.mapped.filter((inode) => late.camera!.dmabufs.includes(inode))).toEqual(
-      [],
-    );
-    for (const role of ['camera', 'compositor']) {
-      expect(late[role]!.bytesMoved - early[role]!.bytesMoved).toBeLessThan(1280 * 720);
-    }
-
-    const rival = await guest.run(`${WLALLOC} demo --output kms`);
-    expect(rival).toMatchObject({
-      status: 1,
-      stderr: expect.stringMatching(/^wlalloc: .*(busy|in use|another).*\n$/),
-    });
-
-    await running.signal('SIGINT');
-    const report = await reportOf(running);
-    expect(report).toMatchObject({
-      dmabuf: true,
-      copies: 0,
-      sandboxed: true,
-      output: 'kms',
-      allocator: 'drm-dumb',
-    });
-    expect(report.passedOver).toContainEqual(
-      expect.objectContaining({ allocator: 'dma-heap:system', participant: 'display' }),
-    );
-    expect(report.frames.composited).toBe(0);
-    expect(report.frames.onPlane).toBeGreaterThanOrEqual(3);
-    const after = await guest.screendump();
-    expect([after.width, after.height, barsAreRight(after)]).toEqual([
-      before.width,
-      before.height,
-      false,
-    ]);
-    expect(await scenario.processes()).toEqual({});
-    await guest.expectNoDmabufs();
-  });
+  const { demo, reportOf } = toolsOf(guest);
 
   test('fits the mode to the camera, and the pattern to the mode', async () => {
     for (const source of ['/dev/video0', 'pattern']) {
