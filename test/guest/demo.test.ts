@@ -1,5 +1,6 @@
 // `wlalloc demo` on real drivers. test/demo/camera-to-kms.test.ts has the main job.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { PNG } from 'pngjs';
 import { describe, expect, test } from 'vitest';
 import { barsAreRight, lacksTools, readPng, toolsOf } from './demo-tools.js';
 import { lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
