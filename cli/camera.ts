@@ -37,5 +37,5 @@ async function run(options: Options): Promise<void> {
   });
   if (narrator) narrator.summary(report, {});
   else printJson(report);
-  if (report.interrupted && !process.send) process.exitCode = EXIT_INTERRUPTED;
+  if (report.interrupted && !report.closed && !process.send) process.exitCode = EXIT_INTERRUPTED;
 }

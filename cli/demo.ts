@@ -44,5 +44,5 @@ async function run(options: DemoOptions): Promise<void> {
   );
   if (narrator) narrator.summary(report, options);
   else printJson(report);
-  if (report.interrupted) process.exitCode = EXIT_INTERRUPTED;
+  if (report.interrupted && !report.closed) process.exitCode = EXIT_INTERRUPTED;
 }

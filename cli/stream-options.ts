@@ -9,6 +9,7 @@ export interface StreamOptions {
   readonly frames?: number;
   readonly fps?: number;
   readonly hold?: number;
+  readonly fullscreen?: boolean;
   readonly allocator?: string;
   readonly protected?: string;
   readonly json?: boolean;
@@ -33,6 +34,7 @@ export function addStreamOptions(command: Command): Command {
       decimal(0.01, MAX_FPS, { zero: true }),
     )
     .option('--hold <seconds>', 'keep the last frame up', decimal(0, MAX_HOLD_SECONDS))
+    .option('--fullscreen', 'ask for the whole screen, which many compositors need for scanout')
     .option('--allocator <name>', 'use only this allocator; `wlalloc devices` lists them')
     .option('--protected <domain>', 'use protected memory of this domain, or fail');
 }
@@ -45,17 +47,22 @@ export function streamArguments(options: StreamOptions): string[] {
     frames: options.frames === Number.POSITIVE_INFINITY ? 'all' : options.frames,
     fps: options.fps,
     hold: options.hold?.toFixed(3),
+    fullscreen: options.fullscreen,
     allocator: options.allocator,
     protected: options.protected,
   };
   return flagsOf(values);
 }
 
-/** `--name=value` for each value that is there. In one word, a value may start with a dash. */
-export function flagsOf(values: Record<string, string | number | undefined>): string[] {
-  return Object.entries(values).flatMap(([name, value]) =>
-    value === undefined ? [] : `--${name}=${value}`,
-  );
+/**
+ * `--name=value` for each value that is there, and `--name` for each that is true. In one word, a
+ * value may start with a dash.
+ */
+export function flagsOf(values: Record<string, string | number | boolean | undefined>): string[] {
+  return Object.entries(values).flatMap(([name, value]) => {
+    if (value === undefined || value === false) return [];
+    return value === true ? `--${name}` : `--${name}=${value}`;
+  });
 }
 
 function frames(text: string): number {

@@ -28,6 +28,7 @@ export interface CameraOptions extends SourceOptions {
   readonly frames?: number;
   /** Seconds to keep the last frame up. */
   readonly hold?: number;
+  readonly fullscreen?: boolean;
   readonly allocator?: string;
   readonly reader?: Reader | undefined;
   /** Ends the run early. */
@@ -54,14 +55,20 @@ export interface CameraReport extends Pick<Terms, 'count' | 'copies' | 'conflict
   readonly frames: FrameCounts;
   /** Whether it was stopped with frames still to go. */
   readonly interrupted: boolean;
+  /** Whether it ended because the user closed the window. */
+  readonly closed: boolean;
 }
 
 /** Streams a source to a window of its own. The same code serves all three ways to get buffers. */
 export async function runCamera(options: CameraOptions): Promise<CameraReport> {
-  const { allocator, reader, logger, hold = 0 } = options;
+  const { allocator, reader, logger, fullscreen, hold = 0 } = options;
   using source = await openSource(options.source, options, options.signal);
   using client = await Client.connect({ logger });
-  const window = await client.createWindow({ title: 'wlalloc camera', appId: 'wlalloc-camera' });
+  const window = await client.createWindow({
+    title: 'wlalloc camera',
+    appId: 'wlalloc-camera',
+    fullscreen,
+  });
 
   const counts = { submitted: 0, presented: 0, onPlane: 0, composited: 0 };
   let latest: Generation | undefined;
@@ -80,6 +87,7 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
   const { signal } = ending;
   const limit = options.frames ?? (source.endless ? DEFAULT_FRAMES : Number.POSITIVE_INFINITY);
   let finished = false;
+  let closed = false;
   const work = (async () => {
     await stream(source, swapchain, { limit, counts, lend: reader?.read.bind(reader), signal });
     finished = !signal.aborted;
@@ -88,7 +96,7 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
   try {
     await Promise.race([
       work,
-      window.closed,
+      window.closed.then(() => (closed = !signal.aborted && client.display.connected)),
       options.signal.aborted || once(options.signal, 'abort'),
     ]);
   } finally {
@@ -96,7 +104,8 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
   }
   // Frames that are already queued still count, unless the source or the compositor has stalled.
   await Promise.race([work.catch(() => {}), sleep(DRAIN_MS, undefined, { ref: false })]);
-  if (client.display.error) throw client.display.error;
+  // A compositor that closes its windows may be on its way out.
+  if (client.display.error && !closed) throw client.display.error;
   if (!latest) throw new DOMException('stopped before there were any buffers', 'AbortError');
 
   const { layout, count, copies, conflicts, passedOver, allocator: chosen } = latest.terms;
@@ -120,5 +129,6 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
     sandboxed: isSandboxed(),
     frames: { ...counts },
     interrupted: !finished && (Number.isFinite(limit) || !source.endless),
+    closed,
   };
 }

@@ -61,8 +61,9 @@ export async function runDemo(
     '--screenshot': options.screenshot,
   });
   // A display's mode is set once, so it is set to the stream's size. The pattern takes the mode's.
-  const onKms = options.output.startsWith('kms');
-  const size = options.size ?? (onKms ? await sizeOf(source, signal) : undefined);
+  // So it is with fullscreen, where the output cannot wait to see the window's size.
+  const sizedFirst = options.output.startsWith('kms') || options.fullscreen === true;
+  const size = options.size ?? (sizedFirst ? await sizeOf(source, signal) : undefined);
   using cleanup = new Cleanup();
   const directory = mkdtempSync(join(tmpdir(), 'wlalloc-'));
   cleanup.defer(() => rmSync(directory, { recursive: true, force: true }));
@@ -97,7 +98,7 @@ export async function runDemo(
       'camera',
       `--source=${source.name}`,
       ...streamArguments(
-        onKms && source.name === 'pattern' ? { size: started.mode, ...options } : options,
+        sizedFirst && source.name === 'pattern' ? { size: started.mode, ...options } : options,
       ),
       ...(recording ? ['--share'] : []),
     ],

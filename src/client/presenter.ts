@@ -1,20 +1,9 @@
-import {
-  type WlBuffer,
-  type WlSurface,
-  type WpPresentation,
-  WpPresentationFeedbackKind,
-} from '../wayland/index.js';
-import { fromHalves } from '../wayland/pieces.js';
+import type { Display, WlBuffer, WlSurface, WpPresentation } from '../wayland/index.js';
+import { deadline, PATIENCE } from './deadline.js';
+import { Feedback, type Presentation } from './feedback.js';
+import { WindowSurface } from './window-surface.js';
 
-/** When and how a frame reached the screen. */
-export interface Presentation {
-  /** Nanoseconds on the compositor's clock: nearly always that of `process.hrtime.bigint()`. */
-  readonly time: bigint;
-  /** Nanoseconds until the next refresh, or 0 when that is not known. */
-  readonly refresh: number;
-  /** Whether the compositor says that display hardware read the client's own buffer. */
-  readonly zeroCopy: boolean;
-}
+export type { Presentation };
 
 export interface Picture {
   readonly buffer: WlBuffer;
@@ -25,86 +14,136 @@ export interface Picture {
 }
 
 interface Queued extends Picture {
-  readonly done: (presentation: Presentation | undefined) => void;
+  /** The caller of `present` hears only of the first call. */
+  readonly settle: (presentation: Presentation | undefined) => void;
 }
 
-/** Commits buffers to a surface in order, one for each frame callback, so that none is skipped. */
+export interface PresenterParts {
+  readonly display: Display;
+  readonly surface: WlSurface;
+  readonly presentation: WpPresentation | undefined;
+}
+
+/** The pace of a hidden surface whose refresh rate was never told. */
+const USUAL_REFRESH_MS = 16;
+
+/** Until a first frame is drawn, a display may still be waking up or setting its mode. */
+const FIRST_PATIENCE = [1500, 1500] as const;
+
+/**
+ * Commits buffers to a surface in order, one for each frame callback, so that none is skipped.
+ *
+ * Compositors send no callbacks to a surface that cannot be seen. Once one is overdue the surface
+ * counts as hidden: frames are committed by the clock, and settle as never shown. No further callback
+ * is asked for meanwhile, since they would pile up in the compositor.
+ */
 export class Presenter implements Disposable {
+  readonly #display: Display;
   readonly #surface: WlSurface;
-  readonly #presentation: WpPresentation | undefined;
+  readonly #window: WindowSurface | undefined;
+  readonly #feedback: Feedback;
   readonly #onFailure: (error: Error) => void;
   readonly #queue: Queued[] = [];
   /** Queued, or committed and not yet heard of. */
   readonly #unsettled = new Set<Queued>();
-  #waiting = false;
+  /** The latest commit, until the next may follow it. */
+  #inFlight: { readonly frame: Queued; readonly wait: Disposable } | undefined;
+  #callback: 'none' | 'due' | 'overdue' = 'none';
+  #visibility: 'unknown' | 'visible' | 'hidden' = 'unknown';
+  #refreshMs = USUAL_REFRESH_MS;
   #open = true;
 
-  constructor(
-    surface: WlSurface,
-    presentation: WpPresentation | undefined,
-    onFailure: (error: Error) => void,
-  ) {
-    this.#onFailure = onFailure;
+  constructor(parts: PresenterParts, onFailure: (error: Error) => void) {
+    const { display, surface, presentation } = parts;
+    this.#display = display;
     this.#surface = surface;
-    this.#presentation = presentation;
+    this.#window = surface instanceof WindowSurface ? surface : undefined;
+    this.#feedback = new Feedback(display, presentation);
+    this.#onFailure = onFailure;
   }
 
   /** Resolves with nothing if the frame was never shown. */
   present(picture: Picture): Promise<Presentation | undefined> {
     if (!this.#open) return Promise.resolve(undefined);
-    return new Promise((done) => {
-      const queued = { ...picture, done };
-      this.#unsettled.add(queued);
-      this.#queue.push(queued);
-      if (!this.#waiting) this.#commitNext();
+    return new Promise((resolve) => {
+      const frame: Queued = {
+        ...picture,
+        settle: (presentation) => {
+          this.#unsettled.delete(frame);
+          resolve(presentation);
+          if (presentation) this.#seen(frame, presentation);
+        },
+      };
+      this.#unsettled.add(frame);
+      this.#queue.push(frame);
+      if (!this.#inFlight) this.#commitNext();
     });
   }
 
   [Symbol.dispose](): void {
     this.#open = false;
     this.#queue.length = 0;
-    for (const queued of this.#unsettled) this.#settle(queued, undefined);
+    this.#feedback[Symbol.dispose]();
+    for (const frame of this.#unsettled) frame.settle(undefined);
+    if (this.#inFlight) this.#commitNext();
   }
 
   #commitNext(): void {
+    this.#inFlight?.wait[Symbol.dispose]();
+    this.#inFlight = undefined;
     const next = this.#queue.shift();
-    this.#waiting = next !== undefined;
     try {
       if (next) this.#commit(next);
+      else this.#window?.endFrame();
     } catch (error) {
       this.#onFailure(error as Error);
     }
   }
 
   /** Throws if the compositor has deleted one of the objects. */
-  #commit(next: Queued): void {
+  #commit(frame: Queued): void {
     const surface = this.#surface;
-    surface.attach(next.buffer, 0, 0);
-    if (surface.supports('damageBuffer')) surface.damageBuffer(0, 0, next.width, next.height);
-    else surface.damage(0, 0, next.width, next.height);
-    surface.frame().on({
-      done: () => {
-        if (!this.#presentation) {
-          this.#settle(next, { time: process.hrtime.bigint(), refresh: 0, zeroCopy: false });
-        }
-        this.#commitNext();
-      },
-    });
-    this.#presentation?.feedback(surface).on({
-      presented: (secondsHi, secondsLo, nanoseconds, refresh, _sequenceHi, _sequenceLo, flags) => {
-        const seconds = fromHalves(secondsHi, secondsLo);
-        const time = seconds * 1_000_000_000n + BigInt(nanoseconds);
-        const zeroCopy = (flags & WpPresentationFeedbackKind.zeroCopy) !== 0;
-        this.#settle(next, { time, refresh, zeroCopy });
-      },
-      discarded: () => this.#settle(next, undefined),
-    });
+    const { buffer, width, height } = frame;
+    surface.attach(buffer, 0, 0);
+    if (surface.supports('damageBuffer')) surface.damageBuffer(0, 0, width, height);
+    else surface.damage(0, 0, 2 ** 31 - 1, 2 ** 31 - 1);
+    if (this.#callback === 'none') {
+      surface.frame().on({ done: () => this.#called() });
+      this.#callback = 'due';
+    }
+    this.#feedback.request(surface, frame);
+    this.#window?.beginFrame({ width, height });
     surface.commit();
-    next.onCommit();
+    this.#inFlight = { frame, wait: deadline(this.#display, this.#patience, () => this.#missed()) };
+    frame.onCommit();
   }
 
-  #settle(queued: Queued, presentation: Presentation | undefined): void {
-    this.#unsettled.delete(queued);
-    queued.done(presentation);
+  get #patience(): readonly number[] {
+    if (this.#visibility === 'hidden') return [this.#refreshMs];
+    const steps = this.#visibility === 'unknown' ? FIRST_PATIENCE : PATIENCE;
+    return steps.map((step) => Math.max(step, 2 * this.#refreshMs));
+  }
+
+  #called(): void {
+    this.#callback = 'none';
+    this.#visibility = 'visible';
+    if (!this.#inFlight) return;
+    this.#feedback.drawn(this.#inFlight.frame);
+    this.#commitNext();
+  }
+
+  #missed(): void {
+    this.#callback = 'overdue';
+    this.#visibility = 'hidden';
+    this.#inFlight?.frame.settle(undefined);
+    this.#commitNext();
+  }
+
+  /** Where callbacks are withheld from a surface that is shown all the same, feedback sets the pace. */
+  #seen(frame: Queued, { refresh }: Presentation): void {
+    if (refresh > 0) this.#refreshMs = Math.floor(refresh / 1e6);
+    if (this.#callback !== 'overdue') return;
+    this.#visibility = 'visible';
+    if (this.#inFlight?.frame === frame) this.#commitNext();
   }
 }

@@ -1,10 +1,13 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
 import type { CompositorDevice } from '../devices/compositor/compositor.js';
+import { DISPLAY_BUFFERS } from '../devices/compositor/description.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { Display, WlBuffer, WlSurface, WpPresentation } from '../wayland/index.js';
 import type { Collection, Showing } from './collection.js';
+import { deadline, PATIENCE } from './deadline.js';
+import type { Presentation } from './feedback.js';
 import type { Generation } from './generation.js';
-import { type Presentation, Presenter } from './presenter.js';
+import { Presenter } from './presenter.js';
 
 /**
  * A buffer that is the caller's to fill. Dispose it when done with it, presented or not. It comes
@@ -31,6 +34,8 @@ interface Slot {
   hold?: Disposable | undefined;
   acquired?: boolean;
   shown?: 'queued' | 'committed' | undefined;
+  /** The number of the commit that last carried it. */
+  commit: number;
 }
 
 interface Acquirer {
@@ -56,6 +61,7 @@ export class Swapchain implements Disposable {
   readonly collection: Collection;
   /** @internal */
   readonly cleanup = new Cleanup();
+  readonly #display: Display;
   readonly #compositor: CompositorDevice;
   readonly #presenter: Presenter;
   readonly #slots = new Map<Generation, Slot[]>();
@@ -63,14 +69,19 @@ export class Swapchain implements Disposable {
   #free: Slot[] = [];
   readonly #acquirers: Acquirer[] = [];
   readonly #fences = new Map<Slot, Disposable>();
+  #commits = 0;
+  /** The wait for a release that is overdue, while `acquire` has nothing else to give. */
+  #starving: Disposable | undefined;
+  #releasesWithheld = false;
   #starting = false;
   #cause: Error | undefined;
 
   /** @internal Takes over `compositor`. */
   constructor(parts: SwapchainParts) {
     const { display, surface } = parts;
+    this.#display = display;
     this.#compositor = this.cleanup.use(parts.compositor);
-    this.#presenter = new Presenter(surface, parts.presentation, (error) => this.#stop(error));
+    this.#presenter = new Presenter(parts, (error) => this.#stop(error));
     this.collection = this.cleanup.use(
       parts.open(
         (generation) => this.#prepare(generation),
@@ -123,8 +134,13 @@ export class Swapchain implements Disposable {
       generation.buffers.map(async (buffer, index) => {
         const wlBuffer = await this.#compositor.importBuffer(buffer);
         if (typeof wlBuffer === 'string') throw new Error(wlBuffer);
-        const slot: Slot = { generation, index, buffer, wlBuffer };
-        generation.cleanup.use(wlBuffer).on({ release: () => this.#released(slot) });
+        const slot: Slot = { generation, index, buffer, wlBuffer, commit: 0 };
+        generation.cleanup.use(wlBuffer).on({
+          release: () => {
+            this.#releasesWithheld = false;
+            this.#released(slot);
+          },
+        });
         slots[index] = slot;
       }),
     );
@@ -138,11 +154,37 @@ export class Swapchain implements Disposable {
   #serve(): void {
     while (this.#acquirers.length > 0) {
       const slot = this.#free.shift();
-      if (!slot) return;
+      if (!slot) break;
       slot.hold = slot.generation.hold();
       slot.acquired = true;
       this.#acquirers.shift()?.resolve(this.#frameOf(slot));
     }
+    if (this.#acquirers.length > 0 && this.#overdue()) {
+      const patience = this.#releasesWithheld ? [0] : PATIENCE;
+      this.#starving ??= deadline(this.#display, patience, () => this.#takeBack());
+    } else {
+      this.#starving?.[Symbol.dispose]();
+      this.#starving = undefined;
+    }
+  }
+
+  /** The oldest buffer that the compositor keeps beyond its share, which is the latest two commits. */
+  #overdue(): Slot | undefined {
+    const newest = this.#commits - DISPLAY_BUFFERS.held;
+    return [...this.#slots.values()]
+      .flat()
+      .filter((slot) => slot.shown === 'committed' && slot.commit <= newest)
+      .filter((slot) => !this.#fences.has(slot))
+      .sort((a, b) => a.commit - b.commit)[0];
+  }
+
+  /** Writing to a buffer that was never released is no protocol error. At worst it tears a frame. */
+  #takeBack(): void {
+    this.#starving = undefined;
+    this.#releasesWithheld = true;
+    const slot = this.#overdue();
+    if (slot) this.#released(slot);
+    this.#serve();
   }
 
   #frameOf(slot: Slot): Frame {
@@ -157,7 +199,11 @@ export class Swapchain implements Disposable {
         state = 'presented';
         if (!this.#cause) slot.shown = 'queued';
         const { width, height } = buffer.layout;
-        const onCommit = () => (slot.shown &&= 'committed');
+        const onCommit = () => {
+          slot.shown &&= 'committed';
+          slot.commit = ++this.#commits;
+          this.#serve();
+        };
         return this.#presenter.present({ buffer: wlBuffer, width, height, onCommit });
       },
       [Symbol.dispose]: () => {
@@ -198,6 +244,7 @@ export class Swapchain implements Disposable {
   #stop(cause: Error): void {
     this.#cause ??= cause;
     this.#presenter[Symbol.dispose]();
+    this.#starving?.[Symbol.dispose]();
     for (const acquirer of this.#acquirers.splice(0)) acquirer.reject(cause);
     for (const slot of [...this.#slots.values()].flat()) this.#unshow(slot);
   }

@@ -28,6 +28,8 @@ export class Registry {
   readonly #proxy: WlRegistry;
   readonly #globals = new Map<number, Global>();
   readonly #listeners = new Listeners<RegistryEvents>();
+  readonly #bound = new Set<ProxyClass<Proxy>>();
+  readonly #bindListeners = new Listeners<(type: ProxyClass<Proxy>) => void>();
 
   /** @internal */
   constructor(proxy: WlRegistry) {
@@ -52,12 +54,20 @@ export class Registry {
     const { name, version: highest } = type.interface;
     const { global = this.find(type), version = highest } = options;
     if (global?.interface !== name) throw new Error(`the compositor does not offer ${name}`);
+    this.#bound.add(type);
+    for (const listener of this.#bindListeners) listener(type);
     return this.#proxy.bind(global.name, type, Math.min(version, highest, global.version));
   }
 
   /** Reports globals that come and go from now on. Disposing the result cancels that. */
   watch(events: RegistryEvents): Disposable {
     return this.#listeners.add(events);
+  }
+
+  /** @internal Reports each class that has been bound so far, and each that is bound from now on. */
+  watchBinds(listener: (type: ProxyClass<Proxy>) => void): Disposable {
+    for (const type of this.#bound) listener(type);
+    return this.#bindListeners.add(listener);
   }
 
   #add(global: Global): void {

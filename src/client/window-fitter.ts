@@ -1,0 +1,126 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Rect } from '../buffers/pixels/rect.js';
+import { type Registry, type WpViewport, WpViewporter, type XdgSurface } from '../wayland/index.js';
+import { Backdrop } from './window-backdrop.js';
+import {
+  divide,
+  isWithin,
+  type Layout,
+  layoutOf,
+  type Room,
+  type Size,
+  sameSize,
+  scaledLayout,
+  steppedLayout,
+} from './window-layout.js';
+import type { WindowSurface } from './window-surface.js';
+
+/** A class of its own, so that the registry can tell this binding from the program's. */
+class OwnViewporter extends WpViewporter {}
+
+/** A geometry cannot be unset, but compositors clamp it to the surfaces. */
+const UNBOUNDED: Rect = { x: 0, y: 0, width: 16_384, height: 16_384 };
+
+/**
+ * Sends the requests that fit a surface's picture to its room. It sends none while the picture has
+ * the right size as it is, and none while nothing changes.
+ */
+export class Fitter implements Disposable {
+  /** The window's size as last sent, if the picture's is known. */
+  size: Size | undefined;
+  readonly #registry: Registry;
+  readonly #surface: WindowSurface;
+  readonly #role: XdgSurface;
+  readonly #viewporter: WpViewporter | undefined;
+  readonly #watch: Disposable;
+  #viewport: WpViewport | undefined;
+  #backdrop: Backdrop | undefined;
+  #programScales = false;
+  #hasGeometry = false;
+  #bufferScale = 1;
+  #fitted: unknown;
+
+  constructor(registry: Registry, surface: WindowSurface, role: XdgSurface) {
+    this.#registry = registry;
+    this.#surface = surface;
+    this.#role = role;
+    this.#viewporter = registry.find(WpViewporter) && registry.bind(OwnViewporter);
+    // A second viewport on a surface is a protocol error, so the window makes way for the program's.
+    this.#watch = registry.watchBinds((type) => {
+      if (type === OwnViewporter || type.interface.name !== WpViewporter.interface.name) return;
+      this.#programScales = true;
+      this.#scaleTo(undefined);
+    });
+  }
+
+  /** To be followed by a commit of the surface. */
+  fit(room: Room): void {
+    const { picture, sideways, programScale } = this.#surface;
+    const inputs = [room, picture, sideways, programScale, this.#programScales];
+    if (isDeepStrictEqual(inputs, this.#fitted)) return;
+    this.#fitted = inputs;
+    if (!picture || this.#programScales) return this.#leaveAsItIs(room);
+
+    const upright = sideways ? { width: picture.height, height: picture.width } : picture;
+    const { size, geometry } = this.#scale(upright, room);
+    this.size = geometry;
+    if (this.#hasGeometry || !sameSize(geometry, size)) this.#setGeometry(geometry);
+    if (isWithin(geometry, size)) this.#backdrop?.hide();
+    else if (Backdrop.isPossible(this.#registry)) {
+      this.#backdrop ??= new Backdrop(this.#registry, this.#surface, this.#viewporter);
+      this.#backdrop.cover(geometry);
+    }
+  }
+
+  [Symbol.dispose](): void {
+    const parts = [this.#watch, this.#backdrop, this.#viewport, this.#viewporter];
+    for (const part of parts) part?.[Symbol.dispose]();
+  }
+
+  #scale(picture: Size, room: Room): Layout {
+    const { programScale } = this.#surface;
+    const unscaled = divide(picture, programScale ?? 1);
+    if (this.#viewporter) {
+      const layout = scaledLayout(picture, { ...room, scale: programScale ?? room.scale });
+      this.#scaleTo(sameSize(layout.size, unscaled) ? undefined : layout.size);
+      return layout;
+    }
+    if (programScale !== undefined || !this.#surface.supports('setBufferScale')) {
+      return layoutOf(unscaled, room);
+    }
+    const layout = steppedLayout(picture, room);
+    this.#shrinkBy(picture.width / layout.size.width);
+    return layout;
+  }
+
+  /** The surface's size is the program's secret. Weston still demands the geometry that it gave. */
+  #leaveAsItIs({ mode, size }: Room): void {
+    this.size = undefined;
+    this.#scaleTo(undefined);
+    if (this.#surface.programScale === undefined) this.#shrinkBy(1);
+    this.#backdrop?.hide();
+    const binding = mode !== 'floating' && size.width > 0 && size.height > 0;
+    if (binding) this.#setGeometry({ x: 0, y: 0, ...size });
+    else if (this.#hasGeometry) this.#setGeometry(UNBOUNDED);
+  }
+
+  #scaleTo(size: Size | undefined): void {
+    if (size) {
+      this.#viewport ??= this.#viewporter?.getViewport(this.#surface);
+      this.#viewport?.setDestination(size.width, size.height);
+    } else {
+      this.#viewport?.[Symbol.dispose]();
+      this.#viewport = undefined;
+    }
+  }
+
+  #shrinkBy(scale: number): void {
+    if (scale !== this.#bufferScale) this.#surface.shrinkBy(scale);
+    this.#bufferScale = scale;
+  }
+
+  #setGeometry({ x, y, width, height }: Rect): void {
+    this.#hasGeometry = true;
+    this.#role.setWindowGeometry(x, y, width, height);
+  }
+}
