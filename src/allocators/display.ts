@@ -1,7 +1,7 @@
 import type { AllocatorSettings, Config } from '../config/config.js';
 import { Card } from '../devices/kms/card.js';
-import { driverNeeds } from '../devices/kms/drivers.js';
 import { drm } from '../devices/kms/ioctls.js';
+import { driverNeeds } from '../devices/kms/needs.js';
 import { lcm } from '../negotiation/arithmetic.js';
 import { type BorrowedFd, OwnedFd } from '../sys/fd.js';
 import type { Allocator } from './allocator.js';
@@ -20,7 +20,8 @@ export function onDisplay(
   config: Config | undefined,
   settings: AllocatorSettings,
 ): Allocator {
-  const { constraints } = driverNeeds(drm().drmDriverName(display.fd.raw), config?.drivers);
+  const driver = drm().drmDriverName(display.fd.raw);
+  const { constraints } = driverNeeds({ driver, planes: [] }, config);
   const { contiguous, addressBits, addressAlign } = constraints;
   using file = ownFile(display);
   return create(file, {

@@ -1,7 +1,7 @@
 /** What an answer rests on, sorted by how far it can be trusted. */
 
 import { planeFormats } from '../devices/kms/description.js';
-import { driverNeeds } from '../devices/kms/drivers.js';
+import { driverNeeds } from '../devices/kms/needs.js';
 import { type DisplayOptions, displaySupport } from '../devices/kms/participant.js';
 import { drmFormatOf, fourccText, offersSize, sizeText } from '../devices/v4l2/description.js';
 import {
@@ -152,8 +152,8 @@ function addDisplay(facts: Facts, source: Of<'display'>, context: Context): void
     unknown.push('the modifiers of planes without IN_FORMATS: they are taken to be LINEAR');
   }
 
-  const needs = driverNeeds(driver, context.drivers);
-  facts.driverTable.push(...termsOf(needs.fromTable).map((terms) => `${terms} (${needs.source})`));
+  const needs = driverNeeds(display, context);
+  facts.driverTable.push(...needs.facts.map(({ says, source }) => `${says} (${source})`));
   facts.configuration.push(...termsOf(needs.fromConfiguration));
   const probed = constraintsIn(context.party).find(
     ({ strideAlign }) => strideAlign && strideAlign !== needs.constraints.strideAlign,

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { INVALID, LINEAR, negotiate } from 'wlalloc';
 import { type DisplayDescription, displayParticipant } from 'wlalloc/devices';
-import { driverNeeds } from '../../src/devices/kms/drivers.js';
+import { driverNeeds } from '../../src/devices/kms/needs.js';
 
 const X_TILED = 0x0100_0000_0000_0001n;
 const REQUEST = { width: 1000, height: 500 };
@@ -75,6 +75,23 @@ describe('a display as a participant', () => {
     expect(agree(BOARD, { formats: ['YUYV'] }).conflicts[0]?.message).toMatch(/NV12/);
   });
 
+  test("keeps to a plane's own size limit, and to the planes that reach a screen", () => {
+    const planes = [
+      { id: 1, type: 'primary', formats: [{ format: 'XR24' }], possibleCrtcs: 1, maxWidth: 2048 },
+      { id: 2, type: 'overlay', formats: [{ format: 'NV12' }], possibleCrtcs: 2 },
+    ] as const;
+    const withScreens = (...screens) => ({
+      ...BOARD,
+      planes,
+      crtcs: screens.map((hasScreen) => ({ hasScreen })),
+    });
+    const takesNv12 = (...screens) => agree(withScreens(...screens), { formats: ['NV12'] }).ok;
+    expect(takesNv12(true, false)).toBe(false);
+    expect([takesNv12(true, undefined), takesNv12(false, false)]).toEqual([true, true]);
+    expect(agree(withScreens(true, false), { width: 2048 }).ok).toBe(true);
+    expect(agree(withScreens(true, false), { width: 2050 }).conflicts[0]?.field).toBe('maxWidth');
+  });
+
   test('without PRIME import takes only its own memory', () => {
     const { sets } = displayParticipant({ ...BOARD, primeImport: false }, REQUEST);
     expect(sets[0]?.constraints?.allocators).toEqual(['drm-dumb', 'gbm']);
@@ -83,7 +100,7 @@ describe('a display as a participant', () => {
 
 describe('the driver table', () => {
   test('aligns linear strides, and leaves tiled ones to the driver', () => {
-    const display = { ...BOARD, driver: 'amdgpu' };
+    const display = { ...BOARD, driver: 'nouveau' };
     expect(agree(display, { formats: ['NV12'] })).toMatchObject({ planes: [{ stride: 1024 }, {}] });
     const aligns = displayParticipant(display, REQUEST).sets.map(
       (it) => it.constraints?.strideAlign,
@@ -96,15 +113,15 @@ describe('the driver table', () => {
     const drivers = { meson: { contiguous: false } };
     expect(agree(display, { formats: ['NV12'] }).conflicts[0]?.field).toBe('contiguous');
     expect(agree(display, { formats: ['NV12'] }, { drivers }).ok).toBe(true);
-    expect(driverNeeds('meson', drivers)).toEqual({
+    expect(driverNeeds(display, { drivers })).toMatchObject({
       constraints: { contiguous: false, strideAlign: 64 },
-      fromTable: { strideAlign: 64 },
-      source: expect.stringContaining('meson_drv.c'),
+      facts: [{ constraints: { strideAlign: 64 }, source: expect.stringContaining('meson_drv.c') }],
       fromConfiguration: { contiguous: false },
     });
   });
 
   test.each([undefined, 'constructor', 'new'])('assumes nothing of the driver %s', (driver) => {
-    expect(driverNeeds(driver)).toEqual({ constraints: {}, fromTable: {}, fromConfiguration: {} });
+    const nothing = { constraints: {}, facts: [], fromConfiguration: {} };
+    expect(driverNeeds({ ...BOARD, driver })).toEqual(nothing);
   });
 });

@@ -28,11 +28,11 @@ test('a shared format scans out, and each fact is under its source', () => {
   });
   expect({ scanout, result }).toMatchObject({
     scanout: 'yes',
-    result: { format: 'YUYV', modifier: LINEAR, allocator: 'system' },
+    result: { format: 'YUYV', modifier: LINEAR, allocator: 'drm-dumb' },
   });
   expect(devices[0]).toMatchObject({
     read: expect.arrayContaining(['planes that take YUYV LINEAR: 52']),
-    driverTable: [expect.stringContaining('strideAlign 64')],
+    driverTable: expect.arrayContaining([expect.stringContaining('multiples of 64')]),
     configuration: ['offsetAlign 4096'],
     unknown: expect.arrayContaining(['whether it needs contiguous memory']),
   });
@@ -64,7 +64,7 @@ test('padding is a condition, and a copy where the driver is known not to pad', 
 });
 
 test("the size is the camera's current one, and another is a condition", () => {
-  expect(ask([drmInfo(), CURRENT], '').result).toMatchObject({
+  expect(ask([drmInfo({ driver: 'other' }), CURRENT], '').result).toMatchObject({
     width: 1280,
     format: 'NV12',
     planes: [{ stride: 1344 }, { stride: 1344 }],

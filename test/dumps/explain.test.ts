@@ -29,7 +29,7 @@ test('the text starts with the answer, and ends with what it rests on', async ()
   expect(status).toBe(0);
   expect(stdout).toMatch(/^Yes: .*\n\n640x480 YUYV LINEAR/);
   expect(stdout).toMatch(
-    /physically contiguous.*display: \/dev\/dri\/card0 \(vc4\), from drm_info in display\n {2}read .*\n {2}driver table +contiguous.*\n {2}unknown /s,
+    /physically contiguous.*display: \/dev\/dri\/card0 \(vc4\), from drm_info in display\n {2}read .*\n {2}driver table +needs contiguous.*\n {2}unknown /s,
   );
 });
 

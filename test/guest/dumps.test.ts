@@ -13,7 +13,7 @@ describe.skipIf(lacksGuest('lab') || lacks('drm_info', 'modetest', 'v4l2-ctl', '
 
     test.each(['vkms', 'virtio_gpu'] as const)('%s', async (driver) => {
       const node = guest.device(driver);
-      const { planes, ...rest } = await live.display(node);
+      const { planes, crtcs: _crtcs, ...rest } = await live.display(node);
       // virtio-gpu hides its cursor from an atomic client that does not know of hotspots.
       const video = (all) =>
         all

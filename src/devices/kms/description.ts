@@ -21,6 +21,11 @@ export interface DisplayPlane {
   /** Absent: the plane has no such property, and its driver chooses. */
   readonly colorEncodings?: readonly ColorEncoding[];
   readonly colorRanges?: readonly ColorRange[];
+  /** Bit N is set if it can serve the display's CRTC number N. */
+  readonly possibleCrtcs?: number;
+  /** The largest picture that it reads, where it states a limit of its own. */
+  readonly maxWidth?: number;
+  readonly maxHeight?: number;
 }
 
 /**
@@ -39,7 +44,30 @@ export interface DisplayDescription {
   readonly primeImport?: boolean;
   /** Whether a framebuffer can state its modifier (`DRM_CAP_ADDFB2_MODIFIERS`). */
   readonly modifiers?: boolean;
+  /** In the kernel's order. `hasScreen`: whether it can drive a screen that is connected. */
+  readonly crtcs?: readonly { readonly hasScreen?: boolean }[];
   readonly planes: readonly DisplayPlane[];
+}
+
+/** A plane's own size limits. Rockchip's kernels state them as the upper ends of two properties. */
+export function planeLimits(
+  maximumOf: (property: string) => number | undefined,
+): Pick<DisplayPlane, 'maxWidth' | 'maxHeight'> {
+  const [maxWidth, maxHeight] = [maximumOf('INPUT_WIDTH'), maximumOf('INPUT_HEIGHT')];
+  return { ...(maxWidth && { maxWidth }), ...(maxHeight && { maxHeight }) };
+}
+
+/** False only if the display has a screen, and this plane is known to serve no CRTC with one. */
+export function reachesScreen(
+  { possibleCrtcs }: DisplayPlane,
+  { crtcs = [] }: Pick<DisplayDescription, 'crtcs'>,
+): boolean {
+  if (!possibleCrtcs || !crtcs.some(({ hasScreen }) => hasScreen)) return true;
+  const dark = crtcs.reduce(
+    (mask, it, bit) => (it.hasScreen === false ? mask | (1 << bit) : mask),
+    0,
+  );
+  return (possibleCrtcs & ~dark) !== 0;
 }
 
 /** The values of `COLOR_ENCODING` and `COLOR_RANGE`, as the kernel spells them. */
@@ -57,17 +85,17 @@ export const RANGE_NAMES: Readonly<Record<ColorRange, string>> = {
 export function planeAbilities(
   valuesOf: (property: string) => { includes(name: string): boolean } | undefined,
 ): Pick<DisplayPlane, 'rotations' | 'colorEncodings' | 'colorRanges'> {
-  const offered = <Value>(property: string, all: Value[], nameOf: (value: Value) => string) => {
+  const listed = <Value>(property: string, all: Value[], nameOf: (value: Value) => string) => {
     const names = valuesOf(property);
     return names && all.filter((value) => names.includes(nameOf(value)));
   };
-  const rotations = offered<Rotation>('rotation', [0, 90, 180, 270], (angle) => `rotate-${angle}`);
-  const colorEncodings = offered<ColorEncoding>(
+  const rotations = listed<Rotation>('rotation', [0, 90, 180, 270], (angle) => `rotate-${angle}`);
+  const colorEncodings = listed<ColorEncoding>(
     'COLOR_ENCODING',
     ['bt709', 'bt601', 'bt2020'],
     (encoding) => ENCODING_NAMES[encoding],
   );
-  const colorRanges = offered<ColorRange>(
+  const colorRanges = listed<ColorRange>(
     'COLOR_RANGE',
     ['limited', 'full'],
     (range) => RANGE_NAMES[range],

@@ -1,5 +1,5 @@
 import { readlinkSync } from 'node:fs';
-import type { CapabilitySet, Request, Usage } from '../../negotiation/index.js';
+import type { CapabilitySet, Participant, Request, Usage } from '../../negotiation/index.js';
 import { LINEAR } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { codeOf } from '../../sys/errors.js';
@@ -61,7 +61,8 @@ export class KmsDevice implements Device, Disposable {
       ...limits,
       primeImport: (card.capability(CAP.prime) & PRIME_IMPORT) !== 0,
       modifiers: card.capability(CAP.modifiers) !== 0,
-      planes: this.#planes.map(({ properties: _all, possibleCrtcs: _crtcs, ...plane }) => plane),
+      crtcs: describeCrtcs(fd),
+      planes: this.#planes.map(({ properties: _all, ...plane }) => plane),
     };
     this.#card = card;
     this.#options = options;
@@ -80,24 +81,32 @@ export class KmsDevice implements Device, Disposable {
     return connectors.filter(isScreen).map(({ name }) => name);
   }
 
-  /** While a screen is open, only its planes count. */
-  participant(request: Request, usage: readonly Usage[] = ['display']): Party {
-    const planes = this.#usable;
-    const display = { ...this.description, planes };
-    const party = displayParticipant(display, request, usage, this.#options);
+  /** While a screen is open, only its planes count. `others` are as for `displayParticipant`. */
+  participant(
+    request: Request,
+    usage: readonly Usage[] = ['display'],
+    others?: readonly Participant[],
+  ): Party {
+    const display = this.#present();
+    const party = displayParticipant(display, request, usage, this.#options, others);
     const configured = this.#options.drivers?.[display.driver ?? '']?.strideAlign !== undefined;
-    const probed = configured ? 1 : this.#trials.strideAlign(planes);
+    const probed = configured ? 1 : this.#trials.strideAlign(display.planes);
     return {
       ...party,
       sets: party.sets.map((set) => aligned(set, probed)),
       device: deviceIdentity(this.#card.fd),
       tryImport: (buffer, _set, allocator) =>
-        this.#trials.whyNot(buffer, allocator, planesFor(this.#usable, usage), rotationsOf(usage)),
+        this.#trials.whyNot(
+          buffer,
+          allocator,
+          planesFor(this.#present(), usage),
+          rotationsOf(usage),
+        ),
     };
   }
 
   support(usage?: readonly Usage[]): DeviceSupport {
-    return displaySupport({ ...this.description, planes: this.#usable }, usage);
+    return displaySupport(this.#present(), usage);
   }
 
   /**
@@ -117,8 +126,25 @@ export class KmsDevice implements Device, Disposable {
     this.#screen?.[Symbol.dispose]();
   }
 
-  get #usable(): readonly Plane[] {
-    return this.#screen?.pipeline.planes ?? this.#planes;
+  /** The description as of now, since screens come and go. */
+  #present(): Omit<DisplayDescription, 'planes'> & { readonly planes: readonly Plane[] } {
+    const planes = this.#screen?.pipeline.planes;
+    if (planes) return { ...this.description, crtcs: [], planes };
+    return { ...this.description, crtcs: describeCrtcs(this.#card.fd), planes: this.#planes };
+  }
+}
+
+/** None where the device has been unplugged, which its next import will report. */
+function describeCrtcs(fd: BorrowedFd): DisplayDescription['crtcs'] {
+  try {
+    const screens = readConnectors(fd, false).filter(isScreen);
+    return drm()
+      .kmsResources(fd.raw)
+      .crtcs.map((_, bit) => ({
+        hasScreen: screens.some(({ possibleCrtcs }) => possibleCrtcs & (1 << bit)),
+      }));
+  } catch {
+    return [];
   }
 }
 

@@ -1,6 +1,6 @@
 import { formatInfo } from '../../negotiation/index.js';
 import type { BorrowedFd } from '../../sys/fd.js';
-import { type DisplayPlane, planeAbilities } from './description.js';
+import { type DisplayPlane, planeAbilities, planeLimits } from './description.js';
 import { drm, type Property } from './ioctls.js';
 import { type Mode, parseMode } from './modes.js';
 
@@ -88,6 +88,7 @@ export function readPlanes(fd: BorrowedFd): Plane[] {
         const property = plane.properties.get(name);
         return property && Object.keys(property.choices);
       }),
+      ...planeLimits((name) => Number(plane.properties.get(name)?.max ?? 0)),
     };
   });
 }
