@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -23,6 +24,8 @@ export default defineConfig({
     globalSetup: 'test/guest/harness/lender.ts',
     // Tests count the process's open fds, so each file needs a process of its own.
     pool: 'forks',
+    // By default vitest leaves a core idle, which is half of a small machine.
+    maxWorkers: availableParallelism(),
     // So that input past a limit cannot be refused only after it has filled the heap.
     execArgv: ['--max-old-space-size=512'],
     testTimeout: 60_000,
