@@ -1,6 +1,8 @@
 {
   "variables": {
-    "have_drm%": "<!(pkg-config --exists libdrm gbm 2>/dev/null && echo 1 || echo 0)"
+    "have_drm%": "<!(pkg-config --exists libdrm gbm 2>/dev/null && echo 1 || echo 0)",
+    # libjpeg-turbo calls itself libjpeg, and only its header has the extensions.
+    "have_jpeg%": "<!(grep -qs JCS_EXTENSIONS \"$(pkg-config --variable=includedir libjpeg 2>/dev/null)/jpeglib.h\" && echo 1 || echo 0)"
   },
   "target_defaults": {
     "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")", "native"],
@@ -35,6 +37,16 @@
           "sources": ["native/addon.cc", "<!@(find native/drm -name '*.cc' | sort)"],
           "cflags": ["<!@(pkg-config --cflags libdrm gbm)"],
           "libraries": ["<!@(pkg-config --libs libdrm gbm)"]
+        }
+      ]
+    }],
+    ["have_jpeg==1", {
+      "targets": [
+        {
+          "target_name": "jpeg",
+          "sources": ["native/addon.cc", "native/jpeg/decode.cc"],
+          "cflags": ["<!@(pkg-config --cflags libjpeg)"],
+          "libraries": ["<!@(pkg-config --libs libjpeg)"]
         }
       ]
     }]

@@ -1,13 +1,12 @@
 // Video4Linux2. Each function is one ioctl; single- and multi-planar queues look alike from
 // outside.
+#include "v4l2.h"
+
 #include <fcntl.h>
-#include <linux/videodev2.h>
 
 #include <algorithm>
 #include <cstring>
 #include <memory>
-
-#include "addon.h"
 
 // Linux 6.10 added this, so the headers may be older than the running kernel.
 #ifndef VIDIOC_REMOVE_BUFS
@@ -17,24 +16,10 @@ struct v4l2_remove_buffers {
 #define VIDIOC_REMOVE_BUFS _IOWR('V', 104, struct v4l2_remove_buffers)
 #endif
 
-// The request's name, for errors, and its number.
-#define REQUEST(request) #request, request
-
 namespace wlalloc {
 namespace {
 
-using Info = const Napi::CallbackInfo&;
-
-void Call(Info info, const char* name, unsigned long request, void* argument) {
-  Check(info.Env(), name, Ioctl(Int(info[0]), request, argument));
-}
-
-// For an ioctl that says "there is none" with the error `none`.
-bool Find(Info info, const char* name, unsigned long request, void* argument, int none) {
-  if (Ioctl(Int(info[0]), request, argument) == 0) return true;
-  if (errno == none || errno == ENOTTY) return false;
-  throw SystemError(info.Env(), name);
-}
+using namespace v4l2;
 
 template <typename Argument>
 Napi::Value CallInBackground(Info info, const char* name, unsigned long request, Argument argument,
@@ -44,21 +29,6 @@ Napi::Value CallInBackground(Info info, const char* name, unsigned long request,
   return InBackground(
       info.Env(), name, [=] { return Ioctl(fd, request, shared.get()); },
       [=](Napi::Env env, int64_t) { return convert(env, *shared); });
-}
-
-Napi::Object Numbers(Napi::Env env, std::initializer_list<std::pair<const char*, double>> fields) {
-  auto object = Napi::Object::New(env);
-  for (auto [name, value] : fields) object.Set(name, value);
-  return object;
-}
-
-uint32_t Field(const Napi::Value& object, const char* name) {
-  return Uint(object.As<Napi::Object>().Get(name));
-}
-
-template <size_t kSize>
-std::string Label(const __u8 (&text)[kSize]) {
-  return {text, std::find(text, text + kSize, 0)};
 }
 
 template <typename Pix>
@@ -172,12 +142,14 @@ class Buffer {
   Napi::Value ToValue(Napi::Env env) {
     if (!multiplanar()) {
       planes_[0].length = buffer_.length;
+      planes_[0].bytesused = buffer_.bytesused;
       planes_[0].m.mem_offset = buffer_.m.offset;
     }
     uint32_t count = multiplanar() ? std::min<uint32_t>(buffer_.length, VIDEO_MAX_PLANES) : 1;
     auto planes = Napi::Array::New(env);
     for (uint32_t i = 0; i < count; i++) {
       planes.Set(i, Numbers(env, {{"length", planes_[i].length},
+                                  {"bytesUsed", planes_[i].bytesused},
                                   {"mapOffset", planes_[i].m.mem_offset},
                                   {"dataOffset", planes_[i].data_offset}}));
     }
@@ -213,6 +185,7 @@ WLALLOC_EXPORT(v4l2QueryCapabilities) {
       Numbers(info.Env(), {{"capabilities", per_node ? found.device_caps : found.capabilities}});
   value.Set("driver", Label(found.driver));
   value.Set("card", Label(found.card));
+  value.Set("bus", Label(found.bus_info));
   return value;
 }
 
@@ -271,26 +244,6 @@ WLALLOC_EXPORT(v4l2SetFormat) {
 WLALLOC_EXPORT(v4l2SetFormatInBackground) {
   return CallInBackground(info, REQUEST(VIDIOC_S_FMT), ToFormat(Uint(info[1]), info[2]),
                           FromFormat);
-}
-
-WLALLOC_EXPORT(v4l2SetCompose) {
-  v4l2_selection selection{};
-  selection.type = V4L2_BUF_TYPE_VIDEO_CAPTURE;
-  selection.target = V4L2_SEL_TGT_COMPOSE;
-  selection.r = {0, 0, Uint(info[1]), Uint(info[2])};
-  Call(info, REQUEST(VIDIOC_S_SELECTION), &selection);
-  return info.Env().Undefined();
-}
-
-WLALLOC_EXPORT(v4l2SetInterval) {
-  v4l2_streamparm parameters;
-  memset(&parameters, 0, sizeof parameters);
-  parameters.type = Uint(info[1]);
-  v4l2_fract& interval = parameters.parm.capture.timeperframe;
-  interval = {Field(info[2], "numerator"), Field(info[2], "denominator")};
-  if (!Find(info, REQUEST(VIDIOC_S_PARM), &parameters, EINVAL)) return info.Env().Undefined();
-  return Numbers(info.Env(),
-                 {{"numerator", interval.numerator}, {"denominator", interval.denominator}});
 }
 
 WLALLOC_EXPORT(v4l2RequestBuffers) {

@@ -51,7 +51,12 @@ export const DRM_ADDON_CURE =
   'install pkg-config, libdrm-dev and libgbm-dev (Fedora: libdrm-devel and mesa-libgbm-devel), ' +
   `then run ${rebuildCommand()}`;
 
+const JPEG_ADDON_CURE =
+  'install pkg-config and libjpeg-dev (Fedora: libjpeg-turbo-devel), ' +
+  `then run ${rebuildCommand()}`;
+
 let core: unknown;
+let jpeg: unknown;
 let drm: unknown;
 
 /** The functions of `native/core`. Each caller declares the ones that it uses. */
@@ -67,6 +72,12 @@ export function coreAddon<Calls>(): Calls {
 export function drmAddon<Calls>(): Calls {
   drm ??= load('drm', DRM_ADDON_CURE);
   return drm as Calls;
+}
+
+/** The functions of `native/jpeg`, which needs libjpeg-turbo. Call it as you would `drmAddon`. */
+export function jpegAddon<Calls>(): Calls {
+  jpeg ??= load('jpeg', JPEG_ADDON_CURE);
+  return jpeg as Calls;
 }
 
 /** Whether `drmAddon` has something to load. Asking loads nothing. */

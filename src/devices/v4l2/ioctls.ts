@@ -1,4 +1,4 @@
-/** The calls of native/core/v4l2.cc, and the constants of linux/videodev2.h that go with them. */
+/** The calls of native/core/v4l2*.cc, and the constants of linux/videodev2.h that go with them. */
 import { coreAddon } from '../../sys/addon.js';
 import type { FrameSize, FrameSizeRange } from './description.js';
 
@@ -11,6 +11,7 @@ export const CAP = {
   m2m: 0x8000,
   metadata: 0x0080_0000 | 0x0800_0000,
   streaming: 0x0400_0000,
+  mediaController: 0x2000_0000,
 } as const;
 
 export const TYPE = { capture: 1, output: 2, captureMplane: 9, outputMplane: 10 } as const;
@@ -19,6 +20,7 @@ export const QUEUE_CAP = { orphans: 0x10, removesBuffers: 0x100 } as const;
 export const MIN_BUFFERS_CONTROL = { capture: 0x0098_0927, output: 0x0098_0928 } as const;
 export const FORMAT_COMPRESSED = 0x1;
 export const BUFFER_DAMAGED = 0x40;
+export const SELECTION = { crop: 0, compose: 0x100 } as const;
 
 export type Memory = (typeof MEMORY)[keyof typeof MEMORY];
 
@@ -41,6 +43,8 @@ export interface Slot {
   readonly timestamp: bigint;
   readonly planes: readonly {
     readonly length: number;
+    /** With `dataOffset`. */
+    readonly bytesUsed: number;
     readonly mapOffset: number;
     readonly dataOffset: number;
   }[];
@@ -51,7 +55,25 @@ interface Grant {
   readonly capabilities: number;
 }
 
-interface Fraction {
+/** A `v4l2_input`. */
+export interface Input {
+  readonly index: number;
+  readonly name: string;
+  readonly status: number;
+  readonly capabilities: number;
+}
+
+/** A `v4l2_dv_timings`. The totals include the blanking. */
+export interface Timings extends FrameSize {
+  readonly interlaced: number;
+  readonly flags: number;
+  readonly pixelClock: number;
+  readonly totalWidth: number;
+  readonly totalHeight: number;
+  readonly raw: Uint8Array;
+}
+
+export interface Fraction {
   readonly numerator: number;
   readonly denominator: number;
 }
@@ -61,7 +83,12 @@ type Creation = [memory: Memory, count: number, picture: Picture];
 
 /** A call that returns `undefined` does so when the driver has no such thing, or no more. */
 export const ioctls = coreAddon<{
-  v4l2QueryCapabilities(fd: number): { driver: string; card: string; capabilities: number };
+  v4l2QueryCapabilities(fd: number): {
+    driver: string;
+    card: string;
+    bus: string;
+    capabilities: number;
+  };
   v4l2EnumFormat: OnQueue<
     [index: number],
     { fourcc: number; flags: number; name: string } | undefined
@@ -73,6 +100,23 @@ export const ioctls = coreAddon<{
   v4l2SetFormat: OnQueue<[Picture], Picture>;
   v4l2SetFormatInBackground: OnQueue<[Picture], Promise<Picture>>;
   v4l2SetCompose(fd: number, width: number, height: number): void;
+  v4l2GetSelection(fd: number, target: number): FrameSize & { x: number; y: number };
+  v4l2GetPixelAspect: OnQueue<[], Fraction>;
+  v4l2EnumInput(fd: number, index: number): Input | undefined;
+  v4l2GetInput(fd: number): number | undefined;
+  v4l2SetInput(fd: number, index: number): void;
+  v4l2QueryTimings(fd: number): Timings | undefined;
+  v4l2GetTimings(fd: number): Timings | undefined;
+  v4l2SetTimings(fd: number, raw: Uint8Array): void;
+  v4l2Subscribe(fd: number, type: number, id: number): boolean;
+  v4l2DequeueEvent(fd: number): number | undefined;
+  v4l2EnumInterval(
+    fd: number,
+    fourcc: number,
+    size: FrameSize,
+    index: number,
+  ): { least: Fraction; most: Fraction } | undefined;
+  v4l2GetInterval: OnQueue<[], Fraction | undefined>;
   v4l2SetInterval: OnQueue<[Fraction], Fraction | undefined>;
   v4l2RequestBuffers: OnQueue<[Memory, count: number], Grant>;
   v4l2RequestBuffersInBackground: OnQueue<[Memory, count: number], Promise<Grant>>;
