@@ -1,11 +1,13 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { InputError } from '../negotiation/index.js';
-import { constraints } from '../negotiation/input/model-shapes.js';
+import { allocatorFields, constraints } from '../negotiation/input/model-shapes.js';
 import {
+  about,
   anything,
   boolean,
   check,
+  defined,
   expected,
   type Fields,
   integer,
@@ -13,8 +15,12 @@ import {
   mismatch,
   object,
   pick,
+  type Schema,
   type Shape,
+  schemaFile,
+  shapeOf,
   text,
+  version,
 } from '../negotiation/input/shape.js';
 import { parseJson } from '../negotiation/input/text.js';
 import { MAX_ALLOCATORS, MAX_NAME_LENGTH } from '../negotiation/limits.js';
@@ -28,34 +34,54 @@ export const MAX_CONFIG_BYTES = 1 << 20;
 /** Identities in a list, or members of a section. */
 export const MAX_CONFIG_ENTRIES = 4096;
 
-const BUILT_IN = ['dma-heap:system', 'udmabuf', 'drm-dumb', 'gbm', 'v4l2', 'memfd'];
+const BUILT_IN = ['udmabuf', 'drm-dumb', 'gbm', 'v4l2', 'memfd'];
+const ALLOCATOR_NAMES = {
+  pattern: new RegExp(`^(dma-heap:.+|${BUILT_IN.join('|')})$`),
+  usual: ['dma-heap:system', ...BUILT_IN],
+};
 
 const name = text(MAX_NAME_LENGTH);
 const amount = integer(0);
 
-/** An object whose keys are names. `allowed` picks the acceptable ones, given those that are there. */
+/** An object whose keys are names. With `names`, only those that match it. */
 function byName<Value>(
+  description: string,
   member: Shape<Value>,
-  allowed = (keys: string[]) => keys,
+  names?: { readonly pattern: RegExp; readonly usual: readonly string[] },
 ): Shape<Readonly<Record<string, Value>>> {
-  return (value) => {
+  const schema = {
+    description,
+    type: 'object',
+    maxProperties: MAX_CONFIG_ENTRIES,
+    additionalProperties: member.schema,
+    ...(names && { propertyNames: { pattern: names.pattern.source } }),
+  };
+  return shapeOf(schema, (value) => {
     const keys = typeof value === 'object' && value !== null ? Object.keys(value) : [];
     if (keys.length > MAX_CONFIG_ENTRIES) {
       mismatch(`${keys.length} entries, over the limit of ${MAX_CONFIG_ENTRIES}`);
     }
-    const fields = Object.fromEntries(allowed(keys).map((key) => [key, member]));
-    return object<Record<string, Value>>(fields)(value);
-  };
+    const allowed = names
+      ? [...names.usual, ...keys.filter((key) => names.pattern.test(key))]
+      : keys;
+    return object<Record<string, Value>>(Object.fromEntries(allowed.map((key) => [key, member])))(
+      value,
+    );
+  });
 }
 
+const { rank, contiguous, addressBits, addressAlign, maxBytes } = allocatorFields;
 const settings = object<AllocatorSettings>({
   disabled: boolean,
-  rank: integer(-(2 ** 31), 2 ** 31 - 1),
-  contiguous: boolean,
-  addressBits: integer(1, 64),
-  addressAlign: integer(1, 2 ** 52),
-  protected: (value) => name(value) || expected('the name of a domain', value),
-  maxBytes: amount,
+  rank,
+  contiguous,
+  addressBits,
+  addressAlign,
+  protected: shapeOf(
+    { ...name.schema, minLength: 1 },
+    (value) => name(value) || expected('the name of a domain', value),
+  ),
+  maxBytes,
 });
 
 const quotaFields: Fields<Partial<Quota>> = {
@@ -67,10 +93,12 @@ const quotaFields: Fields<Partial<Quota>> = {
   objects: amount,
 };
 
+const quota = defined('quota', object(quotaFields));
 const quotas = object<Quotas>({
-  each: object(quotaFields),
-  total: object(quotaFields),
+  each: quota,
+  total: quota,
   identities: byName(
+    "By identity: a socket's label, or uid:N.",
     object<NonNullable<Quotas['identities']>[string]>({
       ...quotaFields,
       allocators: list(name, MAX_ALLOCATORS),
@@ -78,23 +106,26 @@ const quotas = object<Quotas>({
   ),
 });
 
-const version = pick<{ version?: number }>({
-  version: (value) =>
-    value === VERSION ? VERSION : expected(`${VERSION}, the only one known here`, value),
-});
-
 const file = object<Config & { $schema?: unknown; version?: unknown }>({
   $schema: anything,
-  version: anything,
-  allocators: byName(settings, (keys) => [...BUILT_IN, ...keys.filter(isHeap)]),
-  drivers: byName(constraints),
-  quotas,
-  protected: byName(list(name, MAX_CONFIG_ENTRIES)),
+  version: version(VERSION),
+  allocators: byName(
+    'By allocator name: what to believe in place of what is built in.',
+    defined('allocator', settings),
+    ALLOCATOR_NAMES,
+  ),
+  drivers: byName(
+    'By DRM driver name: what its planes need, over the built-in table.',
+    constraints,
+  ),
+  quotas: about('What a server hands out: to each identity, and in total.', quotas),
+  protected: byName(
+    'By protection domain: the identities that may have its memory.',
+    list(name, MAX_CONFIG_ENTRIES),
+  ),
 });
 
-function isHeap(allocator: string): boolean {
-  return /^dma-heap:./.test(allocator);
-}
+export const configSchema = (): Schema => schemaFile('wlalloc configuration', file);
 
 /**
  * Reads the file at `path`, else the one that `WLALLOC_CONFIG` names, else the user's or the
@@ -108,7 +139,7 @@ export function loadConfig(path?: string): Config {
     if (!bytes) throw new InputError(`over the limit of ${MAX_CONFIG_BYTES >> 20} MiB`);
     const json = parseJson(bytes);
     // A newer file may have newer keys, and its version is the better thing to complain of.
-    check(version, json);
+    check(pick({ version: version(VERSION) }), json);
     const { $schema: _schema, version: _version, ...config } = check(file, json);
     return config;
   } catch (cause) {

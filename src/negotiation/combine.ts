@@ -6,7 +6,7 @@ import type { CapabilitySet } from './model.js';
 import { LINEAR, sortedModifiers } from './modifiers.js';
 import { constraintsOf, keyOf, type Needs, needsOf, unite } from './needs.js';
 import { Budget, COST } from './search/budget.js';
-import { salted } from './search/offers.js';
+import { salted } from './search/party.js';
 import { compareText } from './search/problem.js';
 
 interface Prepared {

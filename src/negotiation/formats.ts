@@ -1,3 +1,6 @@
+import type { Samples } from './storage.js';
+import { grey, halfFloats, pairs, planar, type Storage, semiPlanar, word } from './storage.js';
+
 /** How one plane stores pixels: `bytes` for each group of `width` by `height` of them. */
 export interface PlaneInfo {
   readonly bytes: number;
@@ -23,95 +26,83 @@ export interface FormatInfo {
   /** The pixels that share one chroma sample. */
   readonly subsampling: { readonly horizontal: number; readonly vertical: number };
   readonly planes: readonly [PlaneInfo, ...PlaneInfo[]];
+  /** @internal Absent where the CPU's loops cannot reach the samples. */
+  readonly samples?: Samples;
 }
 
-type Shape = Pick<FormatInfo, 'yuv' | 'subsampling' | 'planes'>;
-
-function shape(yuv: boolean, ...planes: [PlaneInfo, ...PlaneInfo[]]): Shape {
-  const chroma = planes.at(-1) ?? planes[0];
-  return { yuv, planes, subsampling: { horizontal: chroma.width, vertical: chroma.height } };
-}
-
-const plane = (bytes: number, width = 1, height = 1): PlaneInfo => ({ bytes, width, height });
-const rgb = (bytes: number) => shape(false, plane(bytes));
-const packed = (bytes: number, pixels: number) => shape(true, plane(bytes, pixels));
-const semiPlanar = (bytes: number, across: number, down: number) =>
-  shape(true, plane(bytes), plane(2 * bytes, across, down));
-const planar = (across: number, down: number) =>
-  shape(true, plane(1), plane(1, across, down), plane(1, across, down));
+type Row = [name: string, code: string, Storage, v4l2?: string, v4l2Separate?: string];
 
 // DRM names the bits of a little-endian word and V4L2 mostly names bytes in memory order, so the
 // same letters can mean different things: V4L2's RGB3 is BGR888, and its AYUV is not DRM's.
-const TABLE: readonly [name: string, code: string, Shape, v4l2?: string, v4l2Separate?: string][] =
-  [
-    ['XRGB8888', 'XR24', rgb(4), 'XR24 BGR4'],
-    ['ARGB8888', 'AR24', rgb(4), 'AR24'],
-    ['XBGR8888', 'XB24', rgb(4), 'XB24'],
-    ['ABGR8888', 'AB24', rgb(4), 'AB24'],
-    ['RGBX8888', 'RX24', rgb(4), 'RX24'],
-    ['RGBA8888', 'RA24', rgb(4), 'RA24'],
-    ['BGRX8888', 'BX24', rgb(4), 'BX24 RGB4'],
-    ['BGRA8888', 'BA24', rgb(4), 'BA24'],
-    ['NV12', 'NV12', semiPlanar(1, 2, 2), 'NV12', 'NM12'],
-    ['NV21', 'NV21', semiPlanar(1, 2, 2), 'NV21', 'NM21'],
-    ['YUYV', 'YUYV', packed(4, 2), 'YUYV'],
-    ['UYVY', 'UYVY', packed(4, 2), 'UYVY'],
-    ['YVYU', 'YVYU', packed(4, 2), 'YVYU'],
-    ['VYUY', 'VYUY', packed(4, 2), 'VYUY'],
-    ['YUV420', 'YU12', planar(2, 2), 'YU12', 'YM12'],
-    ['YVU420', 'YV12', planar(2, 2), 'YV12', 'YM21'],
-    ['NV16', 'NV16', semiPlanar(1, 2, 1), 'NV16', 'NM16'],
-    ['NV61', 'NV61', semiPlanar(1, 2, 1), 'NV61', 'NM61'],
-    ['YUV422', 'YU16', planar(2, 1), '422P', 'YM16'],
-    ['YVU422', 'YV16', planar(2, 1), '', 'YM61'],
-    ['RGB888', 'RG24', rgb(3), 'BGR3'],
-    ['BGR888', 'BG24', rgb(3), 'RGB3'],
-    ['NV24', 'NV24', semiPlanar(1, 1, 1), 'NV24'],
-    ['NV42', 'NV42', semiPlanar(1, 1, 1), 'NV42'],
-    ['YUV444', 'YU24', planar(1, 1), '', 'YM24'],
-    ['YVU444', 'YV24', planar(1, 1), '', 'YM42'],
-    ['XYUV8888', 'XYUV', packed(4, 1), 'VUYX'],
-    ['AYUV', 'AYUV', packed(4, 1), 'VUYA'],
-    ['YUV411', 'YU11', planar(4, 1), '411P'],
-    ['YUV410', 'YUV9', planar(4, 4), 'YUV9'],
-    ['YVU410', 'YVU9', planar(4, 4), 'YVU9'],
-    ['XRGB2101010', 'XR30', rgb(4)],
-    ['ARGB2101010', 'AR30', rgb(4), 'AR30'],
-    ['XBGR2101010', 'XB30', rgb(4)],
-    ['ABGR2101010', 'AB30', rgb(4)],
-    ['RGBX1010102', 'RX30', rgb(4), 'RX30'],
-    ['RGBA1010102', 'RA30', rgb(4), 'RA30'],
-    ['BGRX1010102', 'BX30', rgb(4)],
-    ['BGRA1010102', 'BA30', rgb(4)],
-    ['P010', 'P010', semiPlanar(2, 2, 2), 'P010'],
-    ['P012', 'P012', semiPlanar(2, 2, 2), 'P012', 'PM12'],
-    ['P016', 'P016', semiPlanar(2, 2, 2)],
-    ['P210', 'P210', semiPlanar(2, 2, 1)],
-    ['Y210', 'Y210', packed(8, 2), 'Y210'],
-    ['Y212', 'Y212', packed(8, 2), 'Y212'],
-    ['Y216', 'Y216', packed(8, 2), 'Y216'],
-    ['XVYU2101010', 'XV30', packed(4, 1)],
-    ['XRGB16161616', 'XR48', rgb(8)],
-    ['ARGB16161616', 'AR48', rgb(8)],
-    ['XBGR16161616', 'XB48', rgb(8)],
-    ['ABGR16161616', 'AB48', rgb(8)],
-    ['XRGB16161616F', 'XR4H', rgb(8)],
-    ['ARGB16161616F', 'AR4H', rgb(8)],
-    ['XBGR16161616F', 'XB4H', rgb(8)],
-    ['ABGR16161616F', 'AB4H', rgb(8)],
-    ['RGB565', 'RG16', rgb(2), 'RGBP'],
-    ['BGR565', 'BG16', rgb(2)],
-    ['XRGB1555', 'XR15', rgb(2), 'XR15 RGBO'],
-    ['ARGB1555', 'AR15', rgb(2), 'AR15'],
-    ['XBGR1555', 'XB15', rgb(2), 'XB15'],
-    ['ABGR1555', 'AB15', rgb(2), 'AB15'],
-    ['XRGB4444', 'XR12', rgb(2), 'XR12 R444'],
-    ['ARGB4444', 'AR12', rgb(2), 'AR12'],
-    ['R8', 'R8', rgb(1), 'GREY'],
-    ['R10', 'R10', rgb(2), 'Y10'],
-    ['R12', 'R12', rgb(2), 'Y12'],
-    ['R16', 'R16', rgb(2), 'Y16'],
-  ];
+const TABLE: readonly Row[] = [
+  ['XRGB8888', 'XR24', word('X8 R8 G8 B8'), 'XR24 BGR4'],
+  ['ARGB8888', 'AR24', word('A8 R8 G8 B8'), 'AR24'],
+  ['XBGR8888', 'XB24', word('X8 B8 G8 R8'), 'XB24'],
+  ['ABGR8888', 'AB24', word('A8 B8 G8 R8'), 'AB24'],
+  ['RGBX8888', 'RX24', word('R8 G8 B8 X8'), 'RX24'],
+  ['RGBA8888', 'RA24', word('R8 G8 B8 A8'), 'RA24'],
+  ['BGRX8888', 'BX24', word('B8 G8 R8 X8'), 'BX24 RGB4'],
+  ['BGRA8888', 'BA24', word('B8 G8 R8 A8'), 'BA24'],
+  ['NV12', 'NV12', semiPlanar('UV', 8, 2, 2), 'NV12', 'NM12'],
+  ['NV21', 'NV21', semiPlanar('VU', 8, 2, 2), 'NV21', 'NM21'],
+  ['YUYV', 'YUYV', pairs('YUYV', 8), 'YUYV'],
+  ['UYVY', 'UYVY', pairs('UYVY', 8), 'UYVY'],
+  ['YVYU', 'YVYU', pairs('YVYU', 8), 'YVYU'],
+  ['VYUY', 'VYUY', pairs('VYUY', 8), 'VYUY'],
+  ['YUV420', 'YU12', planar('UV', 8, 2, 2), 'YU12', 'YM12'],
+  ['YVU420', 'YV12', planar('VU', 8, 2, 2), 'YV12', 'YM21'],
+  ['NV16', 'NV16', semiPlanar('UV', 8, 2, 1), 'NV16', 'NM16'],
+  ['NV61', 'NV61', semiPlanar('VU', 8, 2, 1), 'NV61', 'NM61'],
+  ['YUV422', 'YU16', planar('UV', 8, 2, 1), '422P', 'YM16'],
+  ['YVU422', 'YV16', planar('VU', 8, 2, 1), '', 'YM61'],
+  ['RGB888', 'RG24', word('R8 G8 B8'), 'BGR3'],
+  ['BGR888', 'BG24', word('B8 G8 R8'), 'RGB3'],
+  ['NV24', 'NV24', semiPlanar('UV', 8, 1, 1), 'NV24'],
+  ['NV42', 'NV42', semiPlanar('VU', 8, 1, 1), 'NV42'],
+  ['YUV444', 'YU24', planar('UV', 8, 1, 1), '', 'YM24'],
+  ['YVU444', 'YV24', planar('VU', 8, 1, 1), '', 'YM42'],
+  ['XYUV8888', 'XYUV', word('X8 Y8 U8 V8'), 'VUYX'],
+  ['AYUV', 'AYUV', word('A8 Y8 U8 V8'), 'VUYA'],
+  ['YUV411', 'YU11', planar('UV', 8, 4, 1), '411P'],
+  ['YUV410', 'YUV9', planar('UV', 8, 4, 4), 'YUV9'],
+  ['YVU410', 'YVU9', planar('VU', 8, 4, 4), 'YVU9'],
+  ['XRGB2101010', 'XR30', word('X2 R10 G10 B10')],
+  ['ARGB2101010', 'AR30', word('A2 R10 G10 B10'), 'AR30'],
+  ['XBGR2101010', 'XB30', word('X2 B10 G10 R10')],
+  ['ABGR2101010', 'AB30', word('A2 B10 G10 R10')],
+  ['RGBX1010102', 'RX30', word('R10 G10 B10 X2'), 'RX30'],
+  ['RGBA1010102', 'RA30', word('R10 G10 B10 A2'), 'RA30'],
+  ['BGRX1010102', 'BX30', word('B10 G10 R10 X2')],
+  ['BGRA1010102', 'BA30', word('B10 G10 R10 A2')],
+  ['P010', 'P010', semiPlanar('UV', 16, 2, 2), 'P010'],
+  ['P012', 'P012', semiPlanar('UV', 16, 2, 2), 'P012', 'PM12'],
+  ['P016', 'P016', semiPlanar('UV', 16, 2, 2)],
+  ['P210', 'P210', semiPlanar('UV', 16, 2, 1)],
+  ['Y210', 'Y210', pairs('YUYV', 16), 'Y210'],
+  ['Y212', 'Y212', pairs('YUYV', 16), 'Y212'],
+  ['Y216', 'Y216', pairs('YUYV', 16), 'Y216'],
+  ['XVYU2101010', 'XV30', word('X2 V10 Y10 U10')],
+  ['XRGB16161616', 'XR48', word('X16 R16 G16 B16')],
+  ['ARGB16161616', 'AR48', word('A16 R16 G16 B16')],
+  ['XBGR16161616', 'XB48', word('X16 B16 G16 R16')],
+  ['ABGR16161616', 'AB48', word('A16 B16 G16 R16')],
+  ['XRGB16161616F', 'XR4H', halfFloats('X16 R16 G16 B16')],
+  ['ARGB16161616F', 'AR4H', halfFloats('A16 R16 G16 B16')],
+  ['XBGR16161616F', 'XB4H', halfFloats('X16 B16 G16 R16')],
+  ['ABGR16161616F', 'AB4H', halfFloats('A16 B16 G16 R16')],
+  ['RGB565', 'RG16', word('R5 G6 B5'), 'RGBP'],
+  ['BGR565', 'BG16', word('B5 G6 R5')],
+  ['XRGB1555', 'XR15', word('X1 R5 G5 B5'), 'XR15 RGBO'],
+  ['ARGB1555', 'AR15', word('A1 R5 G5 B5'), 'AR15'],
+  ['XBGR1555', 'XB15', word('X1 B5 G5 R5'), 'XB15'],
+  ['ABGR1555', 'AB15', word('A1 B5 G5 R5'), 'AB15'],
+  ['XRGB4444', 'XR12', word('X4 R4 G4 B4'), 'XR12 R444'],
+  ['ARGB4444', 'AR12', word('A4 R4 G4 B4'), 'AR12'],
+  ['R8', 'R8', grey(8), 'GREY'],
+  ['R10', 'R10', grey(10), 'Y10'],
+  ['R12', 'R12', grey(12), 'Y12'],
+  ['R16', 'R16', grey(16), 'Y16'],
+];
 
 const SHM_CODES: Readonly<Record<string, number>> = { ARGB8888: 0, XRGB8888: 1 };
 
@@ -130,7 +121,6 @@ export const FORMATS: readonly FormatInfo[] = TABLE.map(([name, code, layout, v4
   shm: SHM_CODES[name] ?? fourccOf(code),
   v4l2: fourccsOf(v4l2),
   v4l2Separate: fourccsOf(separate),
-  alpha: /^(A|RGBA|BGRA)/.test(name),
   ...layout,
 }));
 

@@ -7,4 +7,3 @@ export type * from './model.js';
 export { INVALID, LINEAR, modifierName } from './modifiers.js';
 export { negotiate, verify } from './negotiate.js';
 export { parseScenario, stringifyScenario } from './scenario-file.js';
-export type { ExistingBuffers } from './search/problem.js';

@@ -51,7 +51,7 @@ export type Usage =
   | { readonly kind: 'display'; readonly rotations?: readonly Rotation[] }
   | VendorRecord;
 
-/** What a buffer must satisfy. An absent field asks for nothing. */
+/** What a buffer must satisfy. An absent field asks for nothing. constraints/ declares each. */
 export interface Constraints {
   readonly minWidth?: number;
   readonly minHeight?: number;
@@ -139,6 +139,8 @@ export interface AllocatorProperties {
 export interface Refusal {
   readonly allocator: string;
   readonly format?: string;
+  /** Any of these formats. */
+  readonly formats?: readonly string[];
   readonly modifier?: bigint;
   /** Who refused. Absent: the allocator itself failed. */
   readonly participant?: string;
@@ -153,6 +155,15 @@ export interface Scenario {
   /** Absent: one allocator, `system`. */
   readonly allocators?: readonly AllocatorProperties[];
   readonly refusals?: readonly Refusal[];
+  /** With these, the question is that of `verify`: how the parties could use them. */
+  readonly existing?: ExistingBuffers;
+}
+
+/** Buffers that already exist. */
+export interface ExistingBuffers {
+  readonly layout: BufferLayout;
+  readonly allocator: string;
+  readonly count: number;
 }
 
 export interface PlaneLayout {
@@ -184,7 +195,7 @@ export interface Conflict {
   readonly field: string;
   /** Only the parties that cause it. */
   readonly participants: readonly string[];
-  /** What each side asks for or offers. `party` may also be an allocator, or `request`. */
+  /** What each side asks for or has. `party` may also be an allocator, or `request`. */
   readonly values: readonly {
     readonly party: string;
     readonly field: string;

@@ -3,10 +3,10 @@ import { obstaclesTo } from './conflicts/obstacles.js';
 import * as shapes from './input/model-shapes.js';
 import { check, integer } from './input/shape.js';
 import { checkLayout } from './layout.js';
-import type { Agreement, Result, Scenario } from './model.js';
+import type { Agreement, ExistingBuffers, Result, Scenario } from './model.js';
 import { constraintsOf } from './needs.js';
 import { Budget, Interrupted } from './search/budget.js';
-import { type ExistingBuffers, type Problem, problemOf } from './search/problem.js';
+import { type Problem, problemOf } from './search/problem.js';
 import { type Candidate, findBest, optionsIn } from './search/search.js';
 import { COLOR_ENCODINGS, COLOR_RANGES, wordsIn } from './words.js';
 
@@ -15,7 +15,7 @@ import { COLOR_ENCODINGS, COLOR_RANGES, wordsIn } from './words.js';
  * there is none. Throws an InputError if the scenario is malformed or past a limit.
  */
 export function negotiate(scenario: Scenario): Result {
-  return solve(scenario, problemOf(check(shapes.scenario, scenario)));
+  return solve(scenario);
 }
 
 /**
@@ -23,7 +23,7 @@ export function negotiate(scenario: Scenario): Result {
  * agreement carries the given layout. Throws as `negotiate` does, and for a plane outside its memory.
  */
 export function verify(scenario: Scenario, existing: ExistingBuffers): Result {
-  return solve(scenario, problemOf(check(shapes.scenario, scenario), checked(existing)));
+  return solve(scenario, checked(existing));
 }
 
 /** The answer of `negotiate`, or with `existing` that of `verify`; or nothing if it takes more steps. */
@@ -33,11 +33,7 @@ export function solveWithin(
   existing?: ExistingBuffers,
 ): Result | undefined {
   try {
-    const budget = new Budget(steps);
-    return solve(
-      scenario,
-      problemOf(check(shapes.scenario, scenario), existing && checked(existing), budget),
-    );
+    return solve(scenario, existing && checked(existing), new Budget(steps));
   } catch (error) {
     if (error instanceof Interrupted) return undefined;
     throw error;
@@ -53,7 +49,9 @@ function checked(existing: ExistingBuffers): ExistingBuffers {
   };
 }
 
-function solve(scenario: Scenario, problem: Problem): Result {
+function solve(scenario: Scenario, existing?: ExistingBuffers, budget?: Budget): Result {
+  const given = check(shapes.scenario, scenario);
+  const problem = problemOf(given, existing ?? (given.existing && checked(given.existing)), budget);
   const obstacles = obstaclesTo(problem);
   if (obstacles.length > 0) return { ok: false, conflicts: obstacles };
   const best = findBest(problem, problem.request.maxCopies ?? Number.POSITIVE_INFINITY);
@@ -63,7 +61,7 @@ function solve(scenario: Scenario, problem: Problem): Result {
 }
 
 function agreementOn(best: Candidate, { participants }: Scenario, problem: Problem): Agreement {
-  const { format, width, height, needs, geometry, linear, count } = best.trial;
+  const { format, width, height, needs, geometry, linear, count } = best.proposal;
   const real = problem.existing?.layout;
   return {
     ok: true,
@@ -84,7 +82,7 @@ function agreementOn(best: Candidate, { participants }: Scenario, problem: Probl
     }),
     ...(needs.protected !== undefined && { protected: needs.protected }),
     chosen: optionsIn(best).map(
-      ({ party, offer }) => participants[party.position]?.sets[offer.index] ?? offer.set,
+      ({ party, entry }) => participants[party.position]?.sets[entry.index] ?? entry.set,
     ),
     constraints: constraintsOf(needs),
     capabilities: [...needs.capabilities.values()],

@@ -1,7 +1,8 @@
 import { InputError } from './errors.js';
 import * as shapes from './input/model-shapes.js';
-import { anything, check, expected, object } from './input/shape.js';
+import { anything, check, object, type Schema, schemaFile, version } from './input/shape.js';
 import { parseJson } from './input/text.js';
+import { checkLayout } from './layout.js';
 import { MAX_SCENARIO_BYTES } from './limits.js';
 import type { Scenario } from './model.js';
 import { INVALID, LINEAR, modifierHex, modifierName } from './modifiers.js';
@@ -15,12 +16,14 @@ const file = object<Scenario & Ignored>(
   {
     ...shapes.scenarioFields(object),
     $schema: anything,
-    version: anything,
+    version: version(VERSION),
     note: anything,
     expect: anything,
   },
   ['request', 'participants'],
 );
+
+export const scenarioSchema = (): Schema => schemaFile('wlalloc scenario', file);
 
 /** Reads a scenario file. Throws an InputError that gives the path to whatever is wrong. */
 export function parseScenario(input: string | Uint8Array): Scenario {
@@ -29,12 +32,8 @@ export function parseScenario(input: string | Uint8Array): Scenario {
   }
   const json = parseJson(input);
   // A newer file may have newer keys, and its version is the better thing to complain of.
-  if (typeof json === 'object' && json !== null && 'version' in json && json.version !== VERSION) {
-    check(
-      (value) => expected(`${VERSION}, the only one known here`, value),
-      json.version,
-      'version',
-    );
+  if (typeof json === 'object' && json !== null && 'version' in json) {
+    check(version(VERSION), json.version, 'version');
   }
   const {
     $schema: _schema,
@@ -43,6 +42,7 @@ export function parseScenario(input: string | Uint8Array): Scenario {
     expect: _expect,
     ...scenario
   } = check(file, json);
+  if (scenario.existing) checkLayout(scenario.existing.layout);
   return scenario;
 }
 

@@ -22,3 +22,10 @@ export function maskOf<Word>(all: readonly Word[], chosen: readonly Word[]): num
 export function wordsIn<Word>(all: readonly Word[], mask: number): Word[] {
   return all.filter((_, bit) => mask & (1 << bit));
 }
+
+/** `a, b or c`, cut short when it is long. */
+export function listed(words: readonly string[], last = 'or'): string {
+  if (words.length > 6) return `${words.slice(0, 5).join(', ')} ${last} ${words.length - 5} more`;
+  if (words.length < 2) return words[0] ?? 'nothing';
+  return `${words.slice(0, -1).join(', ')} ${last} ${words.at(-1)}`;
+}

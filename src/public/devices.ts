@@ -3,9 +3,8 @@
 export { type BufferPlane, type Pixels, SharedBuffer } from '../buffers/buffer.js';
 export { InputFile, type ReadOptions } from '../buffers/input-file.js';
 export { type BlitOptions, blit } from '../buffers/pixels/blit.js';
-export { BLIT_FORMATS } from '../buffers/pixels/channels.js';
 export { type Color, fill } from '../buffers/pixels/fill.js';
-export { createPixels } from '../buffers/pixels/image.js';
+export { BLIT_FORMATS, createPixels } from '../buffers/pixels/image.js';
 export type { Rect } from '../buffers/pixels/rect.js';
 export { CompositorDevice } from '../devices/compositor/compositor.js';
 export { cpu } from '../devices/cpu.js';

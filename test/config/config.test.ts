@@ -1,9 +1,11 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { Ajv2020 } from 'ajv/dist/2020.js';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { InputError } from 'wlalloc';
 import { loadConfig } from 'wlalloc/allocators';
 import { findConfig, MAX_CONFIG_BYTES, MAX_CONFIG_ENTRIES } from '../../src/config/file.js';
+import { unlessRefused } from '../negotiation/mutations.js';
 import { ROOT, scratchDirectory, wlalloc } from '../support/cli.js';
 import { checkForLeaks } from '../support/leaks.js';
 
@@ -86,39 +88,18 @@ describe('loadConfig', () => {
   });
 });
 
-describe('the schema', () => {
+test.each([
+  [JSON.parse(EXAMPLE), true],
+  [{ allocators: { 'dma-heap:linux,cma': { rank: -1 } } }, true],
+  [{ allocators: { system: {} } }, false],
+  [{ allocators: { memfd: { protected: '' } } }, false],
+  [{ drivers: { vc4: { strideAlign: 0 } } }, false],
+  [{ quotas: { identities: { player: { byte: 1 } } } }, false],
+  [{ version: 2 }, false],
+])('the schema judges a file as the reader does (%#)', (contents, valid) => {
   const schema = JSON.parse(readFileSync(join(ROOT, 'schema/config.schema.json'), 'utf8'));
-
-  /** Each part of the schema, with a function that puts a value there in an otherwise empty file. */
-  function* parts(given, place = (value) => value) {
-    const part = given.$ref ? schema.$defs[given.$ref.split('/').at(-1)] : given;
-    yield { part, place };
-    const members = part.additionalProperties
-      ? { gbm: part.additionalProperties }
-      : part.properties;
-    for (const [key, member] of Object.entries(members ?? {})) {
-      yield* parts(member, (value) => place({ [key]: value }));
-    }
-  }
-
-  test('has the keys that the reader has', () => {
-    for (const { part, place } of [...parts(schema)].filter((one) => one.part.properties)) {
-      const sameKeys = ({ message }) =>
-        message.split('known: ')[1].split(', ').sort().join() ===
-        Object.keys(part.properties).sort().join();
-      expect(() => load(place({ zzzzzzzzzz: 1 }))).toThrow(expect.toSatisfy(sameKeys));
-    }
-  });
-
-  test('has the ranges that the reader has', () => {
-    const numbers = [...parts(schema)].filter(({ part }) => part.type === 'integer');
-    expect(numbers.length).toBeGreaterThan(30);
-    for (const { part, place } of numbers) {
-      const range = `from ${part.minimum} to`;
-      expect(load(place(part.maximum))).toEqual(place(part.maximum));
-      expect(() => load(place(part.maximum + 1))).toThrow(range);
-    }
-  });
+  expect(new Ajv2020().validate(schema, contents)).toBe(valid);
+  expect(unlessRefused(() => load(contents)) !== undefined).toBe(valid);
 });
 
 describe('wlalloc devices', () => {

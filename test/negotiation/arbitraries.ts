@@ -110,6 +110,7 @@ const allocator = sparse(
 const refusal = sparse(
   {
     format: pick('NV12', 'YUYV'),
+    formats,
     modifier: fc.constant(LINEAR),
     participant: pick('p0', 'p1'),
     copies: pick(0, 1),

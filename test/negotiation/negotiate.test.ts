@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { INVALID, LINEAR, negotiate } from 'wlalloc';
-import { answer, planes, scenarioOf } from './scenarios.js';
+import { answer, HEAPS, planes, scenarioOf } from './scenarios.js';
 
 const TILED = 0x0200_0000_0000_0901n;
 const GPU = { allocators: [{ name: 'gpu', modifiers: 'any' as const, device: 'card0' }] };
@@ -123,6 +123,47 @@ describe('choice', () => {
     expect(answer({ a: has(1, 2), b: has(2, 3) })).toMatchObject({
       capabilities: [{ vendor: 5, name: 2, data: 'ff' }],
     });
+  });
+
+  test('keeping a capability counts for more than the rank of the allocator', () => {
+    const capabilities = [{ vendor: 5, name: 1, data: '' }];
+    const display = [{}, { capabilities, constraints: { contiguous: true } }];
+    expect(answer({ gpu: [{ capabilities }], display })).toMatchObject({
+      allocator: 'carveout',
+      capabilities,
+    });
+  });
+
+  test.each([
+    [{ addressAlign: 4096 }, {}, 2],
+    [{ addressAlign: 8192 }, {}, 2],
+    [{ addressAlign: 16_384 }, {}, 1],
+    [{ addressAlign: 16_384 }, { maxSegmentSize: 8192 }, 2],
+    [{ addressAlign: 4096 }, { maxSegmentSize: 6144 }, 3],
+    [{ addressAlign: 4096 }, { segmentBoundary: 2 ** 32 }, 2],
+    [{ addressBits: 32 }, { segmentBoundary: 2 ** 32 }, 1],
+    [{ contiguous: false }, {}, 3],
+    [{ contiguous: false, addressAlign: 64 }, {}, 4],
+  ])('12 KiB from %j, under a 16 KiB boundary and %j, can be %i segments', (heap, more, count) => {
+    const within = (maxSegments: number) =>
+      answer(
+        { dma: { segmentBoundary: 16_384, maxSegments, ...more } },
+        { width: 128, height: 96, formats: ['R8'] },
+        { allocators: [{ name: 'heap', contiguous: true, ...heap }] },
+      );
+    expect(within(count)).toMatchObject({ ok: true, size: 12_288 });
+    expect(within(count - 1).conflicts[0]?.message).toContain(`can be in ${count} segments`);
+  });
+
+  test('a refusal with a list of formats strikes out only those', () => {
+    const refusals = HEAPS.map(({ name }) => ({
+      allocator: name,
+      formats: ['xr24', 'MJPG', 'YUYV'],
+      reason: 'too large',
+    }));
+    expect(
+      answer({ a: {} }, { formats: ['XRGB8888', 'YUYV', 'NV12'] }, { refusals }),
+    ).toMatchObject({ format: 'NV12' });
   });
 
   test('colours are the first that all can do, and bind only YUV', () => {

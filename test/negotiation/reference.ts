@@ -1,6 +1,13 @@
 /** The rules again, as slowly and literally as possible. It shares only the format table with src. */
 
-import { type CapabilitySet, formatInfo, INVALID, LINEAR, type Scenario } from 'wlalloc';
+import {
+  type AllocatorProperties,
+  type CapabilitySet,
+  formatInfo,
+  INVALID,
+  LINEAR,
+  type Scenario,
+} from 'wlalloc';
 
 export function product<Item>(lists: readonly (readonly Item[])[]): Item[][] {
   return lists.reduce<Item[][]>(
@@ -64,6 +71,25 @@ function layoutOf({ request }: Scenario, name: string, sets: readonly Capability
   };
 }
 
+/** Walks the memory from every address near a boundary that the allocator might give. */
+function segmentsOf(size: number, sets: readonly CapabilitySet[], from: AllocatorProperties) {
+  const { addressAlign = 4096, addressBits = 64, contiguous } = from;
+  const boundary = Math.min(...valuesOf(sets, 'segmentBoundary'), contiguous ? 2 ** 40 : 4096);
+  const longest = Math.min(...valuesOf(sets, 'maxSegmentSize'));
+  const unbounded = contiguous && valuesOf(sets, 'segmentBoundary').length === 0;
+  let most = 0;
+  for (let before = 0; before <= size; before += addressAlign) {
+    const start = unbounded || before === 0 ? 0 : boundary * addressAlign - before;
+    if (start > 0 && boundary >= 2 ** addressBits) break;
+    let count = 0;
+    for (let at = start; at < start + size; count++) {
+      at += Math.min(longest, boundary - (at % boundary));
+    }
+    most = Math.max(most, count);
+  }
+  return most;
+}
+
 /** The candidate that these choices make, if they meet every rule. */
 export function candidateOf(
   scenario: Scenario,
@@ -111,11 +137,6 @@ export function candidateOf(
     words.find((word) => all(field).every((list) => list.includes(word)));
   const { rows, planes, sizes } = layoutOf(scenario, format, sets);
   const size = sizes.reduce((a, b) => a + b);
-  const segment = Math.min(
-    ...all('maxSegmentSize'),
-    ...all('segmentBoundary'),
-    allocator.contiguous ? size : 4096,
-  );
   const colorEncoding = left('colorEncodings', ['bt709', 'bt601', 'bt2020']);
   const colorRange = left('colorRanges', ['limited', 'full']);
   const { yuv } = formatInfo(format)!;
@@ -138,7 +159,9 @@ export function candidateOf(
     !all('contiguous').includes(true) || allocator.contiguous,
     all('addressBits').every((bits) => (allocator.addressBits ?? 64) <= bits),
     all('addressAlign').every((step) => (allocator.addressAlign ?? 4096) % step === 0),
-    all('maxSegments').every((max) => sizes.every((bytes) => bytes <= max * segment)),
+    all('maxSegments').every((max) =>
+      sizes.every((bytes) => segmentsOf(bytes, sets, allocator) <= max),
+    ),
     all('allocators').every((names) => names.includes(allocator.name)),
     sets.every((set) => set.constraints?.protected === allocator.protected),
     !allocator.protected ||
@@ -156,6 +179,7 @@ export function candidateOf(
         by &&
         refusal.allocator === allocator.name &&
         (refusal.format ?? format) === format &&
+        (refusal.formats?.includes(format) ?? true) &&
         (refusal.modifier ?? modifier) === modifier
       );
     }),

@@ -2,10 +2,18 @@ import { readFileSync } from 'node:fs';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { INVALID, InputError, LINEAR, parseScenario, stringifyScenario } from 'wlalloc';
+import {
+  INVALID,
+  InputError,
+  LINEAR,
+  negotiate,
+  parseScenario,
+  stringifyScenario,
+  verify,
+} from 'wlalloc';
 import { PATIENCE, runs, scenario } from './arbitraries.js';
 import { alteredJson, unlessRefused } from './mutations.js';
-import { scenarioOf } from './scenarios.js';
+import { planes, scenarioOf } from './scenarios.js';
 
 const SCENARIO = scenarioOf({
   caméra: [{ formats: ['XRGB8888'], modifiers: [LINEAR, INVALID, 2n ** 64n - 1n] }],
@@ -56,6 +64,36 @@ test.each<[string | Uint8Array, string | RegExp]>([
   expect(() => parseScenario(input)).toThrow(message);
 });
 
+describe('with existing buffers', () => {
+  const layout = {
+    width: 800,
+    height: 600,
+    format: 'NV12',
+    modifier: LINEAR,
+    rows: 600,
+    planes: planes([0, 832], [499_200, 832]),
+    sizes: [748_800],
+  };
+  const existing = { layout, allocator: 'carveout', count: 3 };
+
+  test.each([
+    [64, true],
+    [256, false],
+  ])('a stride alignment of %i is answered as by verify', (strideAlign, ok) => {
+    const given = scenarioOf({ latecomer: { strideAlign } });
+    const replayed = negotiate(parseScenario(stringifyScenario({ ...given, existing })));
+    expect(replayed).toEqual(verify(given, existing));
+    expect(replayed.ok).toBe(ok);
+  });
+
+  test('a plane outside its memory is refused', () => {
+    const text = stringifyScenario({ ...SCENARIO, existing }).replace('748800', '700000');
+    expect(() => parseScenario(text)).toThrow(
+      new InputError('layout: plane 1 ends at 748800, past 700000 bytes'),
+    );
+  });
+});
+
 test('only the model is written', () => {
   const participants = SCENARIO.participants.map((party) => ({ ...party, fd: 3, tryImport() {} }));
   expect(stringifyScenario({ ...SCENARIO, participants })).toBe(TEXT);
@@ -66,27 +104,6 @@ describe('the JSON Schema', PATIENCE, () => {
     readFileSync(new URL('../../schema/scenario.schema.json', import.meta.url), 'utf8'),
   );
   const isValid = new Ajv2020().compile(schema);
-
-  const { request, participant, set, constraints, allocator, refusal } = schema.$defs;
-  const inSet = (one: object) => ({ participants: [{ sets: [one] }] });
-
-  test.each<[string, { properties: object }, (stray: object) => object]>([
-    ['scenario', schema, (stray) => stray],
-    ['request', request, (stray) => ({ request: stray })],
-    ['participant', participant, (stray) => ({ participants: [stray] })],
-    ['set', set, inSet],
-    ['constraints', constraints, (stray) => inSet({ constraints: stray })],
-    ['allocator', allocator, (stray) => ({ allocators: [stray] })],
-    ['refusal', refusal, (stray) => ({ refusals: [stray] })],
-  ])('has the keys that the reader lists for a %s', (_, { properties }, place) => {
-    let known: string[] | undefined;
-    try {
-      parseScenario(JSON.stringify(place({ zzzzzzzz: 0 })));
-    } catch (error) {
-      known = String(error).split('known: ')[1]?.split(', ');
-    }
-    expect(known?.sort()).toEqual(Object.keys(properties).sort());
-  });
 
   test('accepts what is written', () => {
     const property = fc.property(scenario, (given) => {

@@ -1,6 +1,6 @@
 /** The matrices between a format's samples and R, G, B of 0 to 255. Each is 3 rows of 4, affine. */
 import type { ColorEncoding, ColorRange } from '../../negotiation/index.js';
-import type { Channel, Channels } from './channels.js';
+import type { Channel, Channels } from '../../negotiation/storage.js';
 
 export interface Colors {
   readonly encoding: ColorEncoding;

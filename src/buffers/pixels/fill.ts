@@ -25,7 +25,7 @@ export function fill(target: Pixels, color: Color, rect?: Rect): void {
   }
   const unit = blankImage(horizontal, 1, image.coding);
   // Some readers take the unused bits of an RGB pixel for alpha.
-  unit.planes[0]?.bytes.fill(image.coding.format.name.includes('X') ? 0xff : 0);
+  unit.planes[0]?.bytes.fill(image.coding.format.samples?.unusedField ? 0xff : 0);
   encode(swatch, unit);
   repeat(unit, crop(image, { x, y, width, height }));
 }

@@ -1,7 +1,7 @@
 /** `Pixels` as the native loops take them. */
-import { type FormatInfo, formatInfo, planeExtent } from '../../negotiation/index.js';
+import { FORMATS, type FormatInfo, formatInfo, planeExtent } from '../../negotiation/index.js';
+import type { Channel, Samples } from '../../negotiation/storage.js';
 import type { Pixels } from '../buffer.js';
-import { type Channel, type Channels, channelsOf, isGrey } from './channels.js';
 import { type Colors, greyMatrices, type Matrices, rgbMatrices, yuvMatrices } from './color.js';
 import type { Rect } from './rect.js';
 
@@ -26,7 +26,10 @@ export interface Image {
 export const MAX_SIDE = 65536;
 const codings = new Map<string, Coding>();
 
-export const isHalfFloat = ({ name }: FormatInfo): boolean => name.endsWith('16F');
+/** The formats that `blit` and `fill` read and write, in the format table's order. */
+export const BLIT_FORMATS: readonly string[] = FORMATS.filter(({ samples }) => samples).map(
+  ({ name }) => name,
+);
 
 function fieldsOf(channel: Channel | undefined): number[] {
   if (!channel) return [0, 0, 0, 0, 0, 0, 0];
@@ -34,10 +37,10 @@ function fieldsOf(channel: Channel | undefined): number[] {
   return [plane, position >> 3, step, Math.log2(across), Math.log2(down), position & 7, bits];
 }
 
-function matricesOf(format: FormatInfo, channels: Channels, colors: Colors): Matrices {
-  if (format.yuv) return yuvMatrices(channels, colors);
-  if (isGrey(format)) return greyMatrices(channels, colors.range);
-  return rgbMatrices(channels, isHalfFloat(format));
+function matricesOf({ kind, channels }: Samples, colors: Colors): Matrices {
+  if (kind === 'yuv') return yuvMatrices(channels, colors);
+  if (kind === 'grey') return greyMatrices(channels, colors.range);
+  return rgbMatrices(channels, kind === 'half-float');
 }
 
 function codingOf(layout: Pixels['layout']): Coding {
@@ -52,13 +55,13 @@ function codingOf(layout: Pixels['layout']): Coding {
   const known = codings.get(key);
   if (known) return known;
 
-  const channels = format && channelsOf(format);
-  if (!channels) throw new RangeError(`the CPU cannot draw with the format ${layout.format}`);
+  const samples = format?.samples;
+  if (!samples) throw new RangeError(`the CPU cannot draw with the format ${layout.format}`);
   const coding = {
     format,
     colors: format.yuv ? `${encoding} ${range}` : undefined,
-    channels: Int32Array.from([0, 1, 2, 3].flatMap((index) => fieldsOf(channels[index]))),
-    ...matricesOf(format, channels, { encoding, range }),
+    channels: Int32Array.from([0, 1, 2, 3].flatMap((index) => fieldsOf(samples.channels[index]))),
+    ...matricesOf(samples, { encoding, range }),
   };
   codings.set(key, coding);
   return coding;

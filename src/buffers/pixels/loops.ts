@@ -1,7 +1,7 @@
 /** The native pixel loops. Each checks its own bounds. */
 import { planeExtent } from '../../negotiation/index.js';
 import { coreAddon } from '../../sys/addon.js';
-import { type Image, isHalfFloat, type Plane } from './image.js';
+import type { Image, Plane } from './image.js';
 
 /** Where the target's pixels lie along one axis of the source, and the pixels that may be read. */
 export interface Axis {
@@ -38,7 +38,8 @@ const native = coreAddon<{
 
 function described({ width, height, planes, coding }: Image, role: 'decode' | 'encode') {
   const { channels, format } = coding;
-  return { width, height, planes, channels, matrix: coding[role], halfFloat: isHalfFloat(format) };
+  const halfFloat = format.samples?.kind === 'half-float';
+  return { width, height, planes, channels, matrix: coding[role], halfFloat };
 }
 
 /** Covers all of `target`, which is XRGB8888 or ARGB8888. */

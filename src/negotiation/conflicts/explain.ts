@@ -53,8 +53,8 @@ export function explainFewerCopies(problem: Problem, best: Candidate): Conflict[
 
 function copyClaims(candidate: Candidate) {
   return optionsIn(candidate)
-    .filter(({ terms }) => terms.copies > 0)
-    .map(({ party, terms: { copies } }) =>
+    .filter(({ demands }) => demands.copies > 0)
+    .map(({ party, demands: { copies } }) =>
       claim(
         party,
         'copies',

@@ -1,11 +1,12 @@
 /** Why a format and modifier that everybody allows still does not work. */
 
+import { CONSTRAINTS } from '../constraints/table.js';
 import type { AllocatorProperties, Constraints } from '../model.js';
-import { constraintsOf, type Needs, needsOf, uniteAll } from '../needs.js';
+import { clashOf, constraintsOf, type Needs, needsOf, uniteAll } from '../needs.js';
 import { ALLOCATOR_RULES, type Rule } from '../rules.js';
 import { COST } from '../search/budget.js';
 import { type Cell, type Option, strikes } from '../search/cells.js';
-import { copiesFloor, type Problem, trialOf } from '../search/problem.js';
+import { copiesFloor, type Problem, proposalOf } from '../search/problem.js';
 import { type Goal, searchCell } from '../search/search.js';
 import {
   type Claim,
@@ -16,7 +17,6 @@ import {
   recordName,
   unknownRecords,
 } from './finding.js';
-import { phraseFor } from './phrases.js';
 import { resizesFor } from './resize.js';
 
 type Lists = readonly (readonly Option[])[];
@@ -53,7 +53,7 @@ export function faultsIn(problem: Problem, cell: Cell, maxCopies: number): Findi
   );
 }
 
-const extraCopies = (option?: Option) => (option ? option.terms.copies - option.party.floor : 0);
+const extraCopies = (option?: Option) => (option ? option.demands.copies - option.party.floor : 0);
 
 function choicesOf(lists: Lists, spare: number, most: number): Option[][] {
   const choices: Option[][] = [];
@@ -77,11 +77,11 @@ function faultsOf(problem: Problem, cell: Cell, choice: readonly Option[]): Find
   problem.budget.spend(COST.judge * (choice.length + problem.allocators.length));
   const unusable = choice.flatMap(whyUnusable);
   if (unusable.length > 0) return unusable;
-  const needs = uniteAll(choice.map(({ terms }) => terms.needs));
+  const needs = uniteAll(choice.map(({ demands }) => demands.needs));
   if (!needs) return contradictionsIn(choice);
 
-  const trial = trialOf(problem, cell.format, cell.modifier, needs);
-  const broken = problem.rules.filter((rule) => rule.broken(trial, undefined));
+  const proposal = proposalOf(problem, cell.format, cell.modifier, needs);
+  const broken = problem.rules.filter((rule) => rule.broken(proposal, undefined));
   if (broken.length > 0) {
     const distance = DISTANCE.parties + broken.length;
     return broken.map((rule) => ({ ...blame(problem, cell, choice, rule, undefined), distance }));
@@ -90,7 +90,7 @@ function faultsOf(problem: Problem, cell: Cell, choice: readonly Option[]): Find
   const misses = problem.allocators
     .filter((_, bit) => cell.makers & (1 << bit))
     .map((allocator) => {
-      const rules = ALLOCATOR_RULES.filter((rule) => rule.broken(trial, allocator));
+      const rules = ALLOCATOR_RULES.filter((rule) => rule.broken(proposal, allocator));
       const penalty = rules[0]?.field === 'protected' ? DISTANCE.protection : 0;
       return { allocator, rules, distance: DISTANCE.allocator * rules.length + penalty };
     });
@@ -100,8 +100,8 @@ function faultsOf(problem: Problem, cell: Cell, choice: readonly Option[]): Find
     if (rules.length === 0) return refusalsOf(cell, choice, allocator);
     if (distance > nearest) return [];
     return rules.map((rule) => {
-      const value = rule.offered?.(allocator) ?? allocator.contiguous ?? false;
-      const field = rule.offered ? rule.field : 'contiguous';
+      const value = rule.property?.(allocator) ?? allocator.contiguous ?? false;
+      const field = rule.property ? rule.field : 'contiguous';
       const against = [{ party: allocator.name, field, value }];
       return { ...blame(problem, cell, choice, rule, allocator), against, distance };
     });
@@ -114,7 +114,7 @@ function refusalsOf(
   { name }: AllocatorProperties,
 ): Finding[] {
   return cell.refusals.flatMap((refusal) => {
-    const option = choice.find(({ party, terms }) => strikes(refusal, party, terms));
+    const option = choice.find(({ party, demands }) => strikes(refusal, party, demands));
     if (refusal.allocator !== name || !option) return [];
     const reason =
       refusal.reason.length > 500 ? `${refusal.reason.slice(0, 500)}...` : refusal.reason;
@@ -128,12 +128,12 @@ function refusalsOf(
   });
 }
 
-function whyUnusable({ party, offer, terms }: Option): Finding[] {
-  const field = terms.unusable;
+function whyUnusable({ party, entry, demands }: Option): Finding[] {
+  const field = demands.unusable;
   if (!field) return [];
   const distance = DISTANCE.parties;
   if (field === 'notUnderstood') {
-    const { value, phrase } = unknownRecords(offer.set.notUnderstood ?? []);
+    const { value, phrase } = unknownRecords(entry.set.notUnderstood ?? []);
     return [
       {
         field,
@@ -142,34 +142,34 @@ function whyUnusable({ party, offer, terms }: Option): Finding[] {
       },
     ];
   }
-  const domain = terms.needs.protected ?? '';
+  const domain = demands.needs.protected ?? '';
   const claims = [
     claim(party, field, domain, `has a CPU usage and asks for memory protected as ${domain}`),
   ];
   return [{ field, distance, claims, fact: 'the CPU cannot reach protected memory' }];
 }
 
-function claimOn({ party, terms }: Option, fields: readonly (keyof Constraints)[]): Claim {
-  const asked = constraintsOf(terms.needs);
+function claimOn({ party, demands }: Option, fields: readonly (keyof Constraints)[]): Claim {
+  const asked = constraintsOf(demands.needs);
   const values = fields.map((field) => {
     const value = asked[field] ?? false;
     return { field, value: typeof value === 'object' ? value.join(', ') : value };
   });
-  return { party, values, phrase: phraseFor(asked, fields) };
+  const phrases = new Set(fields.map((field) => CONSTRAINTS[field].words(asked)));
+  return { party, values, phrase: `needs ${[...phrases].join(' and ')}` };
 }
 
-/** The three ways in which `unite` fails. Each takes just two parties. */
+/** Why `unite` fails. It takes just two parties. */
 function contradictionsIn(choice: readonly Option[]): Finding[] {
   const distance = DISTANCE.contradiction;
   for (const one of choice) {
     for (const other of choice) {
-      const [ours, theirs] = [one.terms.needs, other.terms.needs];
-      const disagreeOn = (field: 'planes' | 'protected') => [
-        { field, distance, claims: [claimOn(one, [field]), claimOn(other, [field])] },
-      ];
-      if (ours.protected !== theirs.protected) return disagreeOn('protected');
-      if (ours.planes && theirs.planes && ours.planes !== theirs.planes)
-        return disagreeOn('planes');
+      const [ours, theirs] = [one.demands.needs, other.demands.needs];
+      const clash = clashOf(ours, theirs);
+      if (clash)
+        return [
+          { field: clash, distance, claims: [claimOn(one, [clash]), claimOn(other, [clash])] },
+        ];
       for (const [key, capability] of ours.capabilities) {
         if (!capability.required || theirs.capabilities.has(key)) continue;
         const field = 'capabilities';
@@ -194,15 +194,15 @@ function blame<Against>(
   against: Against,
 ): Omit<Finding, 'distance'> {
   const { field } = rule;
-  const trialFor = (needs: Needs) => trialOf(problem, cell.format, cell.modifier, needs);
-  const whole = trialFor(uniteAll(choice.map(({ terms }) => terms.needs)) ?? needsOf());
+  const proposalFor = (needs: Needs) => proposalOf(problem, cell.format, cell.modifier, needs);
+  const whole = proposalFor(uniteAll(choice.map(({ demands }) => demands.needs)) ?? needsOf());
   const fact = rule.fact(whole, against);
   if (field === 'protected') {
     return { field, fact, claims: choice.map((option) => claimOn(option, [field])) };
   }
 
   const asks = choice.flatMap((option) =>
-    Object.entries(constraintsOf(option.terms.needs))
+    Object.entries(constraintsOf(option.demands.needs))
       .filter(([key]) => key !== 'protected')
       .map(([key, value]) => ({
         option,
@@ -210,11 +210,11 @@ function blame<Against>(
         needs: needsOf({ [key]: value }),
       })),
   );
-  const trialWith = (some: typeof asks | readonly (typeof asks)[number][]) => {
+  const proposalWith = (some: typeof asks | readonly (typeof asks)[number][]) => {
     problem.budget.spend(COST.judge + COST.unite * some.length);
-    return trialFor(uniteAll(some.map(({ needs }) => needs)) ?? needsOf());
+    return proposalFor(uniteAll(some.map(({ needs }) => needs)) ?? needsOf());
   };
-  const guilty = minimal(asks, (some) => rule.broken(trialWith(some), against));
+  const guilty = minimal(asks, (some) => rule.broken(proposalWith(some), against));
   const claims = choice.flatMap((option) => {
     const fields = guilty.filter((ask) => ask.option === option).map(({ key }) => key);
     return fields.length > 0 ? claimOn(option, fields) : [];
@@ -222,8 +222,8 @@ function blame<Against>(
   return {
     field,
     claims,
-    fact: rule.fact(trialWith(guilty), against),
+    fact: rule.fact(proposalWith(guilty), against),
     resizes: () =>
-      resizesFor(problem, cell, choice, (trial) => rule.broken(trial, against), rule.shrink),
+      resizesFor(problem, cell, choice, (proposal) => rule.broken(proposal, against), rule.shrink),
   };
 }

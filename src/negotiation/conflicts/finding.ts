@@ -1,5 +1,6 @@
 import type { Conflict, RecordId, Request } from '../model.js';
-import type { Offers } from '../search/offers.js';
+import type { Party } from '../search/party.js';
+import { listed } from '../words.js';
 
 export type Value = Conflict['values'][number];
 
@@ -18,7 +19,7 @@ export interface Finding {
 
 /** What one party asks for. `phrase` follows its name. */
 export interface Claim {
-  readonly party: Offers;
+  readonly party: Party;
   readonly values: readonly Omit<Value, 'party'>[];
   readonly phrase: string;
 }
@@ -26,10 +27,10 @@ export interface Claim {
 export interface Resize {
   readonly change: Partial<Pick<Request, 'width' | 'height'>>;
   /** It works only once this party has been asked again, and has this fixed stride. */
-  readonly restride?: { readonly party: Offers; readonly from: number; readonly to: number };
+  readonly restride?: { readonly party: Party; readonly from: number; readonly to: number };
 }
 
-export function claim(party: Offers, field: string, value: Value['value'], phrase: string): Claim {
+export function claim(party: Party, field: string, value: Value['value'], phrase: string): Claim {
   return { party, values: [{ field, value }], phrase };
 }
 
@@ -52,13 +53,6 @@ export function conflictOf({
     ],
     message: [asked, fact].filter(Boolean).join(', but '),
   };
-}
-
-/** `a, b or c`, cut short when it is long. */
-export function listed(words: readonly string[], last = 'or'): string {
-  if (words.length > 6) return `${words.slice(0, 5).join(', ')} ${last} ${words.length - 5} more`;
-  if (words.length < 2) return words[0] ?? 'nothing';
-  return `${words.slice(0, -1).join(', ')} ${last} ${words.at(-1)}`;
 }
 
 export function recordName({ vendor, name }: RecordId): string {

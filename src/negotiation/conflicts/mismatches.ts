@@ -4,19 +4,20 @@ import { type FormatInfo, formatInfo } from '../formats.js';
 import { INVALID, LINEAR, modifierName, sortedModifiers } from '../modifiers.js';
 import { COST } from '../search/budget.js';
 import { commonDevice, makersOf } from '../search/cells.js';
-import { type Offer, type Offers, salted } from '../search/offers.js';
+import { type IndexedSet, type Party, salted } from '../search/party.js';
 import { copiesFloor, formatsOf, type Problem } from '../search/problem.js';
-import { claim, culprits, type Finding, listed } from './finding.js';
+import { listed } from '../words.js';
+import { claim, culprits, type Finding } from './finding.js';
 
 const DISTANCE = { allocator: 30, modifiers: 31, formats: 40 };
 const NEVER = Number.POSITIVE_INFINITY;
 
 /** The fewest copies above the party's least that these sets cost. */
-function extraCopies(party: Offers, offers: readonly Offer[] = []): number {
-  return offers.reduce((least, { set }) => Math.min(least, set.copies ?? 0), NEVER) - party.floor;
+function extraCopies(party: Party, entries: readonly IndexedSet[] = []): number {
+  return entries.reduce((least, { set }) => Math.min(least, set.copies ?? 0), NEVER) - party.floor;
 }
 
-function within(spare: number, parties: readonly Offers[], cost: (party: Offers) => number) {
+function within(spare: number, parties: readonly Party[], cost: (party: Party) => number) {
   const total = parties.reduce((sum, party) => sum + cost(party), 0);
   return total < NEVER && total <= spare;
 }
@@ -24,19 +25,19 @@ function within(spare: number, parties: readonly Offers[], cost: (party: Offers)
 /** Whether the parties can all use `format` within `maxCopies`. */
 export function shareFormat(
   problem: Problem,
-  parties: readonly Offers[],
+  parties: readonly Party[],
   format: FormatInfo,
   maxCopies: number,
 ): boolean {
   return within(maxCopies - copiesFloor(problem), parties, (party) => {
-    const offers = party.all(format.name);
-    problem.budget.spend(COST.entry * (1 + offers.length / 4));
-    return extraCopies(party, offers);
+    const entries = party.all(format.name);
+    problem.budget.spend(COST.entry * (1 + entries.length / 4));
+    return extraCopies(party, entries);
   });
 }
 
 /** How the sets that a claim quotes differ from those that it leaves out. */
-function qualifier(party: Offers, spare: number): string {
+function qualifier(party: Party, spare: number): string {
   if (party.participant.sets.every(({ copies = 0 }) => copies - party.floor <= spare)) return '';
   return party.floor + spare === 0 ? ' without a copy' : ' without more copies';
 }
@@ -53,7 +54,7 @@ export function formatMismatches(problem: Problem, maxCopies: number): Finding[]
   if (formats.length === 0)
     return [{ ...base, claims: [], against, fact: `${wanted}, which is not known` }];
 
-  const fails = (some: readonly Offers[]) =>
+  const fails = (some: readonly Party[]) =>
     !formats.some((format) => shareFormat(problem, some, format, maxCopies));
   return culprits(parties, fails).map((group) => {
     const claims = group.map((party) => {
@@ -61,7 +62,7 @@ export function formatMismatches(problem: Problem, maxCopies: number): Finding[]
         ({ copies = 0 }) => copies === party.floor || spare === NEVER,
       );
       const names = [...new Set(sets.flatMap((set) => set.formats ?? 'any format'))].sort();
-      const offered = listed(
+      const taken = listed(
         names.map((name) =>
           formatInfo(name) || name === 'any format' ? name : `${name} (unknown)`,
         ),
@@ -69,8 +70,8 @@ export function formatMismatches(problem: Problem, maxCopies: number): Finding[]
       return claim(
         party,
         'formats',
-        offered,
-        `takes ${offered}${qualifier(party, spare === NEVER ? spare : 0)}`,
+        taken,
+        `takes ${taken}${qualifier(party, spare === NEVER ? spare : 0)}`,
       );
     });
     if (group.length === 1 && wanted) return { ...base, claims, against, fact: wanted };
@@ -87,20 +88,18 @@ export function modifierMismatches(
 ): Finding[] {
   const { parties, existing, budget } = problem;
   const spare = maxCopies - copiesFloor(problem);
-  const offersOf = (party: Offers) => party.byModifier(format.name);
-  const named = parties.flatMap((party) => [...offersOf(party).named.keys()]);
+  const setsOf = (party: Party) => party.byModifier(format.name);
+  const named = parties.flatMap((party) => [...setsOf(party).named.keys()]);
   const keys = existing
     ? [salted(existing.layout.modifier)]
     : [...new Set([salted(LINEAR), ...named])];
-  const wildcards = new Map(
-    parties.map((party) => [party, extraCopies(party, offersOf(party).any)]),
-  );
-  const cost = (party: Offers, key: bigint) => {
-    const offers = offersOf(party).named.get(key);
-    budget.spend(COST.index + (offers?.length ?? 0) / 4);
-    return Math.min(extraCopies(party, offers), wildcards.get(party) ?? NEVER);
+  const wildcards = new Map(parties.map((party) => [party, extraCopies(party, setsOf(party).any)]));
+  const cost = (party: Party, key: bigint) => {
+    const entries = setsOf(party).named.get(key);
+    budget.spend(COST.index + (entries?.length ?? 0) / 4);
+    return Math.min(extraCopies(party, entries), wildcards.get(party) ?? NEVER);
   };
-  const shared = (some: readonly Offers[]) =>
+  const shared = (some: readonly Party[]) =>
     keys
       .filter((key) => some.every((party) => cost(party, key) < NEVER))
       .filter((key) => within(spare, some, (party) => cost(party, key)))
@@ -108,25 +107,25 @@ export function modifierMismatches(
       .filter(
         (modifier) => modifier !== INVALID || some.length === 1 || commonDevice(some) !== undefined,
       );
-  const unmakeable = (some: readonly Offers[]) =>
+  const unmakeable = (some: readonly Party[]) =>
     shared(some).every((modifier) => makersOf(problem, modifier, commonDevice(some)) === 0);
 
-  const claimOf = (party: Offers) => {
+  const claimOf = (party: Party) => {
     const { device } = party.participant;
-    const own = [...offersOf(party).named].filter(
-      ([, offers]) => extraCopies(party, offers) <= spare,
+    const own = [...setsOf(party).named].filter(
+      ([, entries]) => extraCopies(party, entries) <= spare,
     );
     const names = namesOf(
       own.map(([key]) => salted(key)),
       device ?? 'no named device',
     );
     const any = wildcards.get(party) ?? NEVER;
-    const offered = any < NEVER && any <= spare ? 'any modifier' : names;
-    const where = offered === 'any modifier' && device !== undefined ? ` on ${device}` : '';
-    return claim(party, 'modifiers', offered, `takes ${offered}${where}${qualifier(party, spare)}`);
+    const taken = any < NEVER && any <= spare ? 'any modifier' : names;
+    const where = taken === 'any modifier' && device !== undefined ? ` on ${device}` : '';
+    return claim(party, 'modifiers', taken, `takes ${taken}${where}${qualifier(party, spare)}`);
   };
   const finding = (
-    group: readonly Offers[],
+    group: readonly Party[],
     fact: string,
     distance = DISTANCE.modifiers,
   ): Finding => ({

@@ -1,5 +1,5 @@
 import type { Request } from '../model.js';
-import { Offers } from '../search/offers.js';
+import { Party } from '../search/party.js';
 import type { Problem } from '../search/problem.js';
 import { findBest } from '../search/search.js';
 import type { Resize } from './finding.js';
@@ -31,16 +31,13 @@ export function byResizing(
   return undefined;
 }
 
-function withStride(
-  { budget }: Problem,
-  { party, from, to }: Required<Resize>['restride'],
-): Offers {
+function withStride({ budget }: Problem, { party, from, to }: Required<Resize>['restride']): Party {
   const sets = party.participant.sets.map((set) => {
     const { constraints } = set;
     if (constraints?.minStride !== from || constraints.maxStride !== from) return set;
     return { ...set, constraints: { ...constraints, minStride: to, maxStride: to } };
   });
-  return new Offers({ ...party.participant, sets }, party.position, budget);
+  return new Party({ ...party.participant, sets }, party.position, budget);
 }
 
 /** Another allocator or format than the request allows. */

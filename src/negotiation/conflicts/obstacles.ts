@@ -1,8 +1,9 @@
 import { MAX_BUFFERS, MAX_CONFLICTS } from '../limits.js';
 import type { Conflict } from '../model.js';
-import type { Offers } from '../search/offers.js';
+import type { Party } from '../search/party.js';
 import { countFor, type Problem } from '../search/problem.js';
-import { type Claim, claim, conflictOf, listed, unknownRecords, type Value } from './finding.js';
+import { listed } from '../words.js';
+import { type Claim, claim, conflictOf, unknownRecords, type Value } from './finding.js';
 
 /** What rules out every candidate, whichever sets are chosen. */
 export function obstaclesTo(problem: Problem): Conflict[] {
@@ -68,8 +69,8 @@ function requestObstacles({ request, allocators, existing }: Problem): Conflict[
   return conflicts;
 }
 
-const maxOf = ({ participant }: Offers) => participant.buffers?.max ?? Number.POSITIVE_INFINITY;
-const countOf = (parties: readonly Offers[]) => countFor(parties.map((party) => party.participant));
+const maxOf = ({ participant }: Party) => participant.buffers?.max ?? Number.POSITIVE_INFINITY;
+const countOf = (parties: readonly Party[]) => countFor(parties.map((party) => party.participant));
 
 function countObstacles({ parties, count, existing }: Problem): Conflict[] {
   const strictest = parties.reduce((a, b) => (maxOf(b) < maxOf(a) ? b : a));
@@ -90,13 +91,13 @@ function countObstacles({ parties, count, existing }: Problem): Conflict[] {
 }
 
 /** Every held buffer adds to the count, but of the slacks and minimums only the largest does. */
-function demandsAbove(most: number, parties: readonly Offers[]): Claim[] {
+function demandsAbove(most: number, parties: readonly Party[]): Claim[] {
   const insistent = parties.find(({ participant }) => (participant.buffers?.min ?? 0) > most);
   if (insistent) {
     const min = insistent.participant.buffers?.min ?? 0;
     return [claim(insistent, 'min', min, `needs at least ${min} buffers`)];
   }
-  const share = ({ participant }: Offers, field: 'held' | 'slack') =>
+  const share = ({ participant }: Party, field: 'held' | 'slack') =>
     participant.buffers?.[field] ?? 0;
   const holders = parties.filter((party) => share(party, 'held') > 0);
   const claims = holders.map((party) => {

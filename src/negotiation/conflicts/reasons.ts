@@ -1,7 +1,8 @@
 import type { FormatInfo } from '../formats.js';
 import type { Conflict } from '../model.js';
 import { sortedModifiers } from '../modifiers.js';
-import { conflictOf, type Finding, listed } from './finding.js';
+import { listed } from '../words.js';
+import { conflictOf, type Finding } from './finding.js';
 
 /** Modifiers that one conflict lists. */
 const MAX_LISTED = 1024;

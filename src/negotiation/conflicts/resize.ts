@@ -1,10 +1,11 @@
+import type { Proposal } from '../constraints/checks.js';
 import { planeExtent } from '../formats.js';
-import { layOut } from '../layout.js';
+import { layOut } from '../geometry.js';
 import { MAX_DIMENSION } from '../limits.js';
 import { NO_NEEDS, uniteAll } from '../needs.js';
-import type { Rule, Trial } from '../rules.js';
+import type { Rule } from '../rules.js';
 import type { Cell, Option } from '../search/cells.js';
-import { type Problem, trialOf } from '../search/problem.js';
+import { type Problem, proposalOf } from '../search/problem.js';
 import type { Resize } from './finding.js';
 
 /** Sizes near the request at which one rule would hold. The caller tries them against all rules. */
@@ -12,7 +13,7 @@ export function resizesFor(
   problem: Problem,
   cell: Cell,
   choice: readonly Option[],
-  broken: (trial: Trial) => boolean,
+  broken: (proposal: Proposal) => boolean,
   shrink: Rule['shrink'],
 ): Resize[] {
   const { request } = problem;
@@ -20,7 +21,7 @@ export function resizesFor(
   const forced = cell.options.flatMap((options) => (options.length === 1 ? options : []));
   const all = [...new Set([...choice, ...forced])];
   const unitedOf = (options: readonly Option[]) =>
-    uniteAll(options.map(({ terms }) => terms.needs));
+    uniteAll(options.map(({ demands }) => demands.needs));
   const needs = unitedOf(all) ?? unitedOf(choice) ?? NO_NEEDS;
   const clamp = (value: number, min: number, max: number) =>
     Math.max(1, Math.min(Math.max(value, min), max, MAX_DIMENSION));
@@ -35,7 +36,7 @@ export function resizesFor(
   });
   const fits = (length: number) => {
     const resized = { ...problem, request: sizeAt(length) };
-    return !broken(trialOf(resized, cell.format, cell.modifier, needs));
+    return !broken(proposalOf(resized, cell.format, cell.modifier, needs));
   };
   const length = shrink ? largest(shrink === 'height' ? height : width, fits) : width;
   const sizes = length > 0 ? [sizeAt(length)] : [];
@@ -64,9 +65,9 @@ function largest(max: number, fits: (value: number) => boolean): number {
 function followingStride({ request }: Problem, { format }: Cell, all: readonly Option[]): Resize[] {
   const from = planeExtent(format, 0, request.width, 1).rowBytes;
   const tight = all.find(
-    ({ terms: { needs } }) => needs.minStride === from && needs.maxStride === from,
+    ({ demands: { needs } }) => needs.minStride === from && needs.maxStride === from,
   );
-  const needs = uniteAll(all.map(({ terms }) => terms.needs));
+  const needs = uniteAll(all.map(({ demands }) => demands.needs));
   if (!tight || !needs) return [];
   const to = layOut(format, request.width, request.height, needs).planes[0]?.stride ?? from;
   const width = (to / format.planes[0].bytes) * format.planes[0].width;

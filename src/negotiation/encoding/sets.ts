@@ -1,3 +1,4 @@
+import { eachConstraint } from '../constraints/table.js';
 import { InputError } from '../errors.js';
 import { fourccName } from '../formats.js';
 import * as shapes from '../input/model-shapes.js';
@@ -6,23 +7,11 @@ import { MAX_SETS } from '../limits.js';
 import type { Agreement, Capability, CapabilitySet, Constraints } from '../model.js';
 import { LINEAR, sortedModifiers } from '../modifiers.js';
 import { constraintsOf, needsOf } from '../needs.js';
-import { COLOR_ENCODINGS, COLOR_RANGES, PLANE_MODES } from '../words.js';
-import {
-  capability,
-  choice,
-  flag,
-  format,
-  fourccFor,
-  listOf,
-  mask,
-  modifier,
-  number,
-  text,
-} from './payloads.js';
+import { capability, flag, format, fourccFor, listOf, modifier, number } from './payloads.js';
 import { Reader, Writer } from './records.js';
 import { type Rows, Table, type WithUnknown } from './table.js';
 
-interface Terms extends Constraints {
+interface FlatNeeds extends Constraints {
   readonly capabilities?: readonly Capability[];
 }
 
@@ -31,7 +20,7 @@ export interface ModifierRecords {
   readonly anyModifier?: boolean;
 }
 
-interface FlatSet extends Terms, ModifierRecords {
+interface FlatSet extends FlatNeeds, ModifierRecords {
   readonly copies?: number;
   readonly formats?: readonly string[];
 }
@@ -39,34 +28,9 @@ interface FlatSet extends Terms, ModifierRecords {
 /** The record that begins a set, and holds its copies. */
 export const SET_RECORD = 32;
 
-const TERMS: Rows<Terms> = {
+export const NEEDS_ROWS: Rows<FlatNeeds> = {
   capabilities: [36, capability, 'each'],
-  minWidth: [64, number],
-  minHeight: [65, number],
-  maxWidth: [66, number],
-  maxHeight: [67, number],
-  widthAlign: [68, number],
-  heightAlign: [69, number],
-  maxRows: [70, number],
-  strideAlign: [71, number],
-  minStride: [72, number],
-  maxStride: [73, number],
-  offsetAlign: [74, number],
-  planes: [75, choice(PLANE_MODES)],
-  extraRows: [76, number],
-  minSize: [77, number],
-  sizeAlign: [78, number],
-  dmabuf: [79, flag],
-  contiguous: [80, flag],
-  addressBits: [81, number],
-  addressAlign: [82, number],
-  maxSegments: [83, number],
-  maxSegmentSize: [84, number],
-  segmentBoundary: [85, number],
-  allocators: [86, listOf(text)],
-  protected: [87, text],
-  colorEncodings: [88, mask(COLOR_ENCODINGS)],
-  colorRanges: [89, mask(COLOR_RANGES)],
+  ...eachConstraint<Rows<Constraints>>(({ record, type }) => [record, type.payload]),
 };
 
 export const MODIFIER_ROWS: Rows<ModifierRecords> = {
@@ -78,9 +42,9 @@ const SET_TABLE = new Table<FlatSet>({
   copies: [SET_RECORD, number],
   formats: [33, listOf(format)],
   ...MODIFIER_ROWS,
-  ...TERMS,
+  ...NEEDS_ROWS,
 });
-const MERGED_TABLE = new Table(TERMS);
+const MERGED_TABLE = new Table(NEEDS_ROWS);
 
 export function modifierRecords(modifiers: CapabilitySet['modifiers']): ModifierRecords {
   return modifiers === 'any' ? { anyModifier: true } : { modifiers };
@@ -94,7 +58,7 @@ export function modifiersFrom({
   return anyModifier ? { modifiers: 'any' } : { ...(modifiers && { modifiers }) };
 }
 
-function canonicalTerms({ constraints, capabilities }: CapabilitySet): Terms {
+function canonical({ constraints, capabilities }: CapabilitySet): FlatNeeds {
   const needs = needsOf(constraints, capabilities);
   return { ...constraintsOf(needs), capabilities: [...needs.capabilities.values()] };
 }
@@ -108,7 +72,7 @@ function flatten(set: CapabilitySet): WithUnknown<FlatSet> {
     copies: set.copies ?? 0,
     formats: fourccs && [...fourccs].sort((a, b) => a - b).map(fourccName),
     ...modifierRecords(onlyLinear ? undefined : modifiers),
-    ...canonicalTerms(set),
+    ...canonical(set),
     notUnderstood: set.notUnderstood,
   };
 }
@@ -154,7 +118,7 @@ export function decodeSets(bytes: Uint8Array): readonly CapabilitySet[] {
 export type Merged = Pick<Agreement, 'constraints' | 'capabilities'>;
 
 export function encodeMerged({ constraints, capabilities }: Merged): Uint8Array {
-  return MERGED_TABLE.encode(canonicalTerms({ constraints, capabilities }));
+  return MERGED_TABLE.encode(canonical({ constraints, capabilities }));
 }
 
 export function decodeMerged(bytes: Uint8Array): Merged {

@@ -11,12 +11,13 @@ import type {
 } from '../model.js';
 import { capabilityKey } from '../needs.js';
 import { ROTATIONS, USAGES } from '../words.js';
-import { flag, format, listOf, mask, number, signed, text, vendorData } from './payloads.js';
+import { format, listOf, mask, number, signed, text, vendorData } from './payloads.js';
 import {
   MODIFIER_ROWS,
   type ModifierRecords,
   modifierRecords,
   modifiersFrom,
+  NEEDS_ROWS,
   understood,
 } from './sets.js';
 import { type Rows, Table } from './table.js';
@@ -125,11 +126,11 @@ const ALLOCATOR = new Table<Omit<AllocatorProperties, 'modifiers'> & ModifierRec
   name: [48, text],
   rank: [49, signed],
   maxBytes: [50, number],
-  dmabuf: [79, flag],
-  contiguous: [80, flag],
-  addressBits: [81, number],
-  addressAlign: [82, number],
-  protected: [87, text],
+  dmabuf: NEEDS_ROWS.dmabuf,
+  contiguous: NEEDS_ROWS.contiguous,
+  addressBits: NEEDS_ROWS.addressBits,
+  addressAlign: NEEDS_ROWS.addressAlign,
+  protected: NEEDS_ROWS.protected,
 });
 
 export function encodeAllocator(properties: AllocatorProperties): Uint8Array {

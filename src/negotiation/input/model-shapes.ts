@@ -1,12 +1,16 @@
+import { eachConstraint } from '../constraints/table.js';
 import { FORMATS, formatInfo, fourccName } from '../formats.js';
 import * as limits from '../limits.js';
 import type {
   AllocatorProperties,
+  BufferLayout,
   BufferNeeds,
   Capability,
   CapabilitySet,
   Constraints,
+  ExistingBuffers,
   Participant,
+  PlaneLayout,
   RecordId,
   Refusal,
   Request,
@@ -15,9 +19,11 @@ import type {
   VendorRecord,
 } from '../model.js';
 import { INVALID, LINEAR } from '../modifiers.js';
-import { COLOR_ENCODINGS, COLOR_RANGES, PLANE_MODES, ROTATIONS, USAGES } from '../words.js';
+import { COLOR_ENCODINGS, COLOR_RANGES, ROTATIONS, USAGES } from '../words.js';
 import {
+  about,
   boolean,
+  defined,
   expected,
   type Fields,
   integer,
@@ -26,36 +32,44 @@ import {
   object,
   oneOf,
   pick,
+  refined,
   type Shape,
+  shapeOf,
   text,
 } from './shape.js';
 import { didYouMean } from './spelling.js';
 
 const name = text(limits.MAX_NAME_LENGTH);
 const amount = integer(0);
-const positive = integer(1);
 const small = integer(0, 0xffff);
 const dimension = integer(1, limits.MAX_DIMENSION);
-const addressBits = integer(1, 64);
 const few = <Item>(item: Shape<Item>) => list(item, limits.MAX_ENTRIES);
 
 const FOURCC = /^0x[\da-f]{8}$/i;
 
+// The schema does not list the formats, so that a file may name one that a later release knows.
+const FORMAT_SCHEMA = {
+  ...name.schema,
+  description: 'A DRM name or code in any letter case, or a fourcc as 0x and 8 digits.',
+  examples: ['NV12', 'XRGB8888', 'XR24'],
+};
+const MODIFIER_PATTERN = '^(LINEAR|linear|INVALID|invalid|0[xX][0-9a-fA-F]{1,16})$';
+
 /** A device may list formats that the table lacks. They are kept, and never chosen. */
-export const anyFormat: Shape<string> = (value) => {
+export const anyFormat = shapeOf(FORMAT_SCHEMA, (value) => {
   const given = name(value);
   return formatInfo(given)?.name ?? (FOURCC.test(given) ? fourccName(Number(given)) : given);
-};
+});
 
 /** An unknown name is a mistake; an unknown fourcc is a peer that knows more formats. */
-export const format: Shape<string> = (value) => {
+export const format = shapeOf(FORMAT_SCHEMA, (value) => {
   const given = anyFormat(value);
   if (formatInfo(given) || FOURCC.test(given)) return given;
   const names = FORMATS.map((known) => known.name);
   return expected('a DRM format such as NV12 or XRGB8888', given, didYouMean(given, names));
-};
+});
 
-export const modifier: Shape<bigint> = (value) => {
+export const modifier = shapeOf({ type: 'string', pattern: MODIFIER_PATTERN }, (value) => {
   if (typeof value === 'bigint' && value >= 0n && value <= 0xffff_ffff_ffff_ffffn) return value;
   const word = typeof value === 'string' ? value.trim().toUpperCase() : '';
   if (/^0X[\dA-F]{1,16}$/.test(word)) return BigInt(word);
@@ -66,114 +80,111 @@ export const modifier: Shape<bigint> = (value) => {
       ? '; a number cannot hold a 64-bit modifier'
       : didYouMean(word, ['LINEAR', 'INVALID']);
   return expected('a modifier: "LINEAR", "INVALID" or "0x" and up to 16 hex digits', value, hint);
-};
+});
 
 const modifierList = list(modifier, limits.MAX_MODIFIERS);
-const modifiers: Shape<readonly bigint[] | 'any'> = (value) => {
+const MODIFIERS_SCHEMA = {
+  description: 'Absent: LINEAR.',
+  anyOf: [{ const: 'any' }, modifierList.schema],
+};
+const modifiers = shapeOf<readonly bigint[] | 'any'>(MODIFIERS_SCHEMA, (value) => {
   if (typeof value !== 'string') return modifierList(value);
   return value.trim().toLowerCase() === 'any' ? 'any' : expected('a list or "any"', value);
-};
+});
 
-const data: Shape<string> = (value) => {
+const DATA_SCHEMA = { ...text(2 * limits.MAX_DATA_BYTES).schema, pattern: '^([0-9a-fA-F]{2})*$' };
+const data = shapeOf(DATA_SCHEMA, (value) => {
   if (typeof value === 'string' && value.length > 2 * limits.MAX_DATA_BYTES) {
     return mismatch(`over the limit of ${limits.MAX_DATA_BYTES} bytes`);
   }
   const isHex = typeof value === 'string' && /^([\da-f]{2})*$/i.test(value);
   return isHex ? value.toLowerCase() : expected('pairs of hex digits', value);
-};
+});
 
 const recordId: Fields<RecordId> = { vendor: integer(0, 0xffff_ffff), name: small };
-const notUnderstood = few(object<RecordId>(recordId, ['vendor', 'name']));
+const notUnderstood = defined(
+  'notUnderstood',
+  about(
+    'Must-understand records that the decoder did not know.',
+    few(object<RecordId>(recordId, ['vendor', 'name'])),
+  ),
+);
 
 function withData<Value extends VendorRecord>(fields: Fields<Value>): Shape<Value> {
-  const shape = object<Value>(fields, ['vendor', 'name']);
-  return (value) => {
-    const record = shape(value);
-    return record.data === undefined ? { ...record, data: '' } : record;
-  };
+  return refined(object<Value>(fields, ['vendor', 'name']), (record) =>
+    record.data === undefined ? { ...record, data: '' } : record,
+  );
 }
 
 const plainUsage = oneOf(USAGES);
 const vendorUsage = withData<VendorRecord>({ ...recordId, data });
-const usageOfKind = object({ kind: plainUsage, rotations: few(oneOf(ROTATIONS)) }, ['kind']);
+const rotations = few(oneOf(ROTATIONS));
+const usageOfKind = object({ kind: plainUsage, rotations }, ['kind']);
+const USAGE_FORMS = [
+  plainUsage,
+  object({ kind: plainUsage }, ['kind']),
+  object({ kind: oneOf(['display']), rotations }, ['kind']),
+  vendorUsage,
+];
 
-const usage: Shape<Usage> = (value) => {
+const usage = shapeOf<Usage>({ anyOf: USAGE_FORMS.map(({ schema }) => schema) }, (value) => {
   if (typeof value !== 'object' || value === null) return plainUsage(value);
   if ('vendor' in value || 'name' in value) return vendorUsage(value);
   const { kind, rotations } = usageOfKind(value);
   if (rotations === undefined) return kind;
   return kind === 'display' ? { kind, rotations } : mismatch('only display has rotations');
-};
-
-export const constraints = object<Constraints>({
-  minWidth: amount,
-  minHeight: amount,
-  maxWidth: amount,
-  maxHeight: amount,
-  widthAlign: positive,
-  heightAlign: positive,
-  maxRows: amount,
-  strideAlign: positive,
-  minStride: amount,
-  maxStride: amount,
-  offsetAlign: positive,
-  planes: oneOf(PLANE_MODES),
-  extraRows: amount,
-  minSize: amount,
-  sizeAlign: positive,
-  dmabuf: boolean,
-  contiguous: boolean,
-  addressBits,
-  addressAlign: positive,
-  maxSegments: amount,
-  maxSegmentSize: positive,
-  segmentBoundary: positive,
-  allocators: list(name, limits.MAX_ALLOCATORS),
-  protected: name,
-  colorEncodings: few(oneOf(COLOR_ENCODINGS)),
-  colorRanges: few(oneOf(COLOR_RANGES)),
 });
+
+export const constraints = defined(
+  'constraints',
+  object(
+    eachConstraint<Fields<Constraints>>(({ meaning, type }) => about<unknown>(meaning, type.shape)),
+  ),
+);
 
 export const capabilities = few(withData<Capability>({ ...recordId, data, required: boolean }));
 
-export const sets = list(
-  object<CapabilitySet>({
-    formats: list(anyFormat, limits.MAX_FORMATS),
-    modifiers,
-    copies: small,
-    constraints,
-    capabilities,
-    notUnderstood,
-  }),
-  limits.MAX_SETS,
-);
+const set = object<CapabilitySet>({
+  formats: about('Absent: any.', list(anyFormat, limits.MAX_FORMATS)),
+  modifiers,
+  copies: about('How often this party copies each frame with this set.', small),
+  constraints,
+  capabilities,
+  notUnderstood,
+});
+export const sets = list(defined('set', set), limits.MAX_SETS);
 
 const requestFields: Fields<Request> = {
   width: dimension,
   height: dimension,
-  formats: list(format, limits.MAX_FORMATS, 1),
+  formats: about('Best first. Absent: every format.', list(format, limits.MAX_FORMATS, 1)),
   maxCopies: integer(0, 0xffff_ffff),
-  allocator: name,
+  allocator: about('Use only this allocator.', name),
   notUnderstood,
 };
 
 const usageFields: Fields<Omit<Participant, 'name' | 'sets'>> = {
   usage: few(usage),
-  buffers: object<BufferNeeds>({ held: small, slack: small, min: small, max: amount }),
-  device: name,
-  unable: text(limits.MAX_UNABLE_LENGTH),
+  buffers: object<BufferNeeds>({
+    held: about('Buffers held at once. These add up.', small),
+    slack: about('Spare buffers. The largest wish counts.', small),
+    min: small,
+    max: amount,
+  }),
+  device: about('An identity, for the INVALID modifier.', name),
+  unable: about('Why the party has no sets.', text(limits.MAX_UNABLE_LENGTH)),
   notUnderstood,
 };
 
-const allocatorFields: Fields<AllocatorProperties> = {
+export const allocatorFields: Fields<AllocatorProperties> = {
   name,
   rank: integer(-(2 ** 31), 2 ** 31 - 1),
   dmabuf: boolean,
   contiguous: boolean,
-  addressBits,
+  addressBits: integer(1, 64),
   addressAlign: integer(1, 2 ** 52),
   protected: name,
-  maxBytes: amount,
+  maxBytes: about('For the whole pool.', amount),
   modifiers,
   device: name,
 };
@@ -185,15 +196,14 @@ export const allocator = pick(allocatorFields, ['name']);
 function uniquelyNamed<Item extends { readonly name: string }>(
   shape: Shape<readonly Item[]>,
 ): Shape<readonly Item[]> {
-  return (value) => {
-    const items = shape(value);
+  return refined(shape, (items) => {
     const seen = new Set<string>();
     for (const item of items) {
       if (seen.has(item.name)) mismatch(`duplicate name ${JSON.stringify(item.name)}`);
       seen.add(item.name);
     }
     return items;
-  };
+  });
 }
 
 /** Counts before anything is looked at, so that too much is refused at once. */
@@ -207,20 +217,57 @@ function limitTotalSets(participants: unknown): unknown {
   return mismatch(`${total} sets in all, over the limit of ${limits.MAX_TOTAL_SETS}`);
 }
 
+function layoutOf(record: typeof object): Shape<BufferLayout> {
+  const bytes = (min: number) => integer(min, limits.MAX_MEMORY_BYTES);
+  const plane = record<PlaneLayout>({ offset: bytes(0), stride: bytes(1) }, ['offset', 'stride']);
+  return record<BufferLayout>(
+    {
+      width: dimension,
+      height: dimension,
+      format,
+      modifier,
+      rows: bytes(1),
+      planes: list(plane, limits.MAX_PLANES, 1),
+      sizes: list(bytes(1), limits.MAX_PLANES, 1),
+      colorEncoding: oneOf(COLOR_ENCODINGS),
+      colorRange: oneOf(COLOR_RANGES),
+      protected: name,
+    },
+    ['width', 'height', 'format', 'modifier', 'rows', 'planes', 'sizes'],
+  );
+}
+
+export const layout = layoutOf(pick);
+
 /** A file may have no unknown keys (`object`); a program's objects may have more members (`pick`). */
 export function scenarioFields(record: typeof object): Fields<Scenario> {
   const participant = record<Participant>({ name, ...usageFields, sets }, ['name', 'sets']);
-  const participants = uniquelyNamed(list(participant, limits.MAX_PARTICIPANTS, 1));
-  const reason = text(1 << 16);
+  const participants = uniquelyNamed(
+    list(defined('participant', participant), limits.MAX_PARTICIPANTS, 1),
+  );
+  const allocator = defined('allocator', record(allocatorFields, ['name']));
   const refusal = record<Refusal>(
-    { allocator: name, format: anyFormat, modifier, participant: name, copies: small, reason },
+    {
+      allocator: name,
+      format: anyFormat,
+      formats: list(anyFormat, limits.MAX_FORMATS),
+      modifier,
+      participant: about('Absent: the allocator itself failed.', name),
+      copies: small,
+      reason: text(1 << 16),
+    },
     ['allocator', 'reason'],
   );
+  const existing = { layout: layoutOf(record), allocator: name, count: integer(1) };
   return {
-    request: record(requestFields, ['width', 'height']),
-    participants: (value) => participants(limitTotalSets(value)),
-    allocators: uniquelyNamed(list(record(allocatorFields, ['name']), limits.MAX_ALLOCATORS)),
-    refusals: list(refusal, limits.MAX_REFUSALS),
+    request: defined('request', record(requestFields, ['width', 'height'])),
+    participants: shapeOf({ ...participants.schema }, (all) => participants(limitTotalSets(all))),
+    allocators: about(
+      'Absent: one, named system.',
+      uniquelyNamed(list(allocator, limits.MAX_ALLOCATORS)),
+    ),
+    refusals: list(defined('refusal', refusal), limits.MAX_REFUSALS),
+    existing: record<ExistingBuffers>(existing, ['layout', 'allocator', 'count']),
   };
 }
 

@@ -8,7 +8,7 @@ export class OverBudget extends InputError {
   constructor() {
     super(
       `too many combinations of sets: the search passed its limit of ${MAX_STEPS} steps; ` +
-        'offer fewer sets for each format and modifier, or request fewer formats',
+        'list fewer sets for each format and modifier, or request fewer formats',
     );
   }
 }

@@ -2,19 +2,19 @@ import type { FormatInfo } from '../formats.js';
 import type { AllocatorProperties, Refusal } from '../model.js';
 import { INVALID, LINEAR } from '../modifiers.js';
 import { COST } from './budget.js';
-import { type Offer, type Offers, salted, type Terms } from './offers.js';
+import { type Demands, type IndexedSet, type Party, salted } from './party.js';
 import { compareText, type Problem } from './problem.js';
 
 /** One way for a party to use a format and modifier. */
 export interface Option {
-  readonly party: Offers;
-  readonly offer: Offer;
-  readonly terms: Terms;
+  readonly party: Party;
+  readonly entry: IndexedSet;
+  readonly demands: Demands;
   /** The allocators that no refusal strikes out. */
   readonly allocators: number;
 }
 
-/** A format, and modifiers that everybody allows on the same terms. Only the lowest can win. */
+/** A format, and modifiers that everybody allows with the same demands. Only the lowest can win. */
 export interface Cell {
   readonly format: FormatInfo;
   modifier: bigint;
@@ -33,7 +33,7 @@ export function modifierClass(modifier: bigint): number {
 }
 
 /** The device that these parties share, if they do. */
-export function commonDevice(parties: readonly Offers[]): string | undefined {
+export function commonDevice(parties: readonly Party[]): string | undefined {
   const device = parties[0]?.participant.device;
   return parties.every(({ participant }) => participant.device === device) ? device : undefined;
 }
@@ -65,11 +65,11 @@ export function makersOf(problem: Problem, modifier: bigint, device: string | un
 /** The keys of the modifiers worth looking up: those of the shortest list that is not a wildcard. */
 function modifiersToTry(problem: Problem, format: FormatInfo): Iterable<bigint> {
   if (problem.existing) return [salted(problem.existing.layout.modifier)];
-  const offers = problem.parties.map((party) => party.byModifier(format.name));
-  const [shortest] = offers
+  const entries = problem.parties.map((party) => party.byModifier(format.name));
+  const [shortest] = entries
     .filter(({ any }) => any.length === 0)
     .sort((a, b) => a.named.size - b.named.size);
-  return shortest?.named.keys() ?? new Set(offers.flatMap(({ named }) => [...named.keys()]));
+  return shortest?.named.keys() ?? new Set(entries.flatMap(({ named }) => [...named.keys()]));
 }
 
 /** Everything that all parties allow in one format and some allocator can make, best first. */
@@ -78,7 +78,10 @@ export function cellsOf(problem: Problem, format: FormatInfo): Cell[] {
   if (!parties.every((party) => party.has(format.name))) return [];
   const device = commonDevice(parties);
   const indexes = parties.map((party) => ({ party, ...party.byModifier(format.name) }));
-  const refusals = problem.refusals.filter((one) => (one.format ?? format.name) === format.name);
+  const refusals = problem.refusals.filter(
+    (one) =>
+      (one.format ?? format.name) === format.name && (one.formats?.includes(format.name) ?? true),
+  );
   const cells = new Map<string, Cell>();
 
   for (const key of modifiersToTry(problem, format)) {
@@ -91,10 +94,10 @@ export function cellsOf(problem: Problem, format: FormatInfo): Cell[] {
     const singledOut = refusals.some((refusal) => refusal.modifier === modifier);
     let signature = `${singledOut ? modifier : ''}:${modifierClass(modifier)}:${makers}`;
     for (const { party, named, any } of indexes) {
-      const offers = named.get(key) ?? [];
-      budget.spend(COST.entry * 2 * (offers.length + any.length));
+      const entries = named.get(key) ?? [];
+      budget.spend(COST.entry * 2 * (entries.length + any.length));
       signature += ';';
-      for (const offer of offers) signature += `${party.termsOf(offer).id},`;
+      for (const entry of entries) signature += `${party.demandsOf(entry).id},`;
     }
     const twin = cells.get(signature);
     if (twin) {
@@ -121,34 +124,34 @@ export function cellsOf(problem: Problem, format: FormatInfo): Cell[] {
   );
 }
 
-export function strikes({ participant, copies }: Refusal, party: Offers, terms: Terms): boolean {
+export function strikes({ participant, copies }: Refusal, party: Party, demands: Demands): boolean {
   if (participant === undefined) return true;
-  return participant === party.name && (copies ?? terms.copies) === terms.copies;
+  return participant === party.name && (copies ?? demands.copies) === demands.copies;
 }
 
 function optionsOf(
   problem: Problem,
-  party: Offers,
-  offers: readonly Offer[],
+  party: Party,
+  entries: readonly IndexedSet[],
   refusals: readonly Refusal[],
 ): Option[] {
   const options: Option[] = [];
-  const seen = offers.length > 1 ? new Set<Terms>() : undefined;
-  for (const offer of offers) {
-    const terms = party.termsOf(offer);
-    if (seen?.has(terms)) continue;
-    seen?.add(terms);
+  const seen = entries.length > 1 ? new Set<Demands>() : undefined;
+  for (const entry of entries) {
+    const demands = party.demandsOf(entry);
+    if (seen?.has(demands)) continue;
+    seen?.add(demands);
     problem.budget.spend((seen ? COST.key / 2 : COST.index) + COST.index * refusals.length);
     let allocators = ~0;
     for (const refusal of refusals) {
-      if (!strikes(refusal, party, terms)) continue;
+      if (!strikes(refusal, party, demands)) continue;
       const bit = problem.allocators.findIndex(({ name }) => name === refusal.allocator);
       if (bit >= 0) allocators &= ~(1 << bit);
     }
-    options.push({ party, offer, terms, allocators });
+    options.push({ party, entry, demands, allocators });
   }
   return options.sort(
-    ({ terms: a }, { terms: b }) =>
+    ({ demands: a }, { demands: b }) =>
       a.copies - b.copies || a.key.length - b.key.length || compareText(a.key, b.key),
   );
 }

@@ -1,8 +1,9 @@
+import type { Proposal } from '../constraints/checks.js';
 import { FORMATS, type FormatInfo, formatInfo } from '../formats.js';
-import { layOut } from '../layout.js';
+import { layOut } from '../geometry.js';
 import type {
   AllocatorProperties,
-  BufferLayout,
+  ExistingBuffers,
   Participant,
   Refusal,
   Request,
@@ -10,22 +11,17 @@ import type {
 } from '../model.js';
 import { LINEAR } from '../modifiers.js';
 import type { Needs } from '../needs.js';
-import { PLANNED_RULES, type Rule, rulesFor, type Trial } from '../rules.js';
+import { PLANNED_RULES, REAL_RULES, type Rule } from '../rules.js';
 import { Budget } from './budget.js';
-import { Offers } from './offers.js';
+import { Party } from './party.js';
 
-/** Buffers that already exist. */
-export interface ExistingBuffers {
-  readonly layout: BufferLayout;
-  readonly allocator: string;
-  readonly count: number;
-}
+export type { ExistingBuffers };
 
 /** A checked scenario, ready to be searched. Lists are sorted, so their given order cannot matter. */
 export interface Problem {
   readonly request: Request;
   /** By name. */
-  readonly parties: readonly Offers[];
+  readonly parties: readonly Party[];
   /** By name. Bit N of an allocator mask stands for entry N. */
   readonly allocators: readonly AllocatorProperties[];
   readonly refusals: readonly Refusal[];
@@ -51,12 +47,12 @@ export function problemOf(
   const { request, participants, allocators = DEFAULT_ALLOCATORS, refusals = [] } = scenario;
   return {
     request,
-    parties: participants.map((party, index) => new Offers(party, index, budget)).sort(byName),
+    parties: participants.map((party, index) => new Party(party, index, budget)).sort(byName),
     allocators: allocators.toSorted(byName),
     refusals,
     count: existing?.count ?? countFor(participants),
     existing,
-    rules: existing ? rulesFor(existing.layout) : PLANNED_RULES,
+    rules: existing ? REAL_RULES : PLANNED_RULES,
     budget,
   };
 }
@@ -83,12 +79,12 @@ export function formatsOf({ request, existing }: Problem): readonly FormatInfo[]
   return [...formats];
 }
 
-export function trialOf(
+export function proposalOf(
   problem: Problem,
   format: FormatInfo,
   modifier: bigint,
   needs: Needs,
-): Trial {
+): Proposal {
   const { request, existing, count } = problem;
   const { width, height } = request;
   const geometry = existing?.layout ?? layOut(format, width, height, needs);

@@ -12,18 +12,19 @@
  * What a party needs whichever set it uses is inevitable, and counts from the start.
  */
 
-import { totalSize } from '../layout.js';
+import type { Proposal } from '../constraints/checks.js';
+import { totalSize } from '../geometry.js';
 import type { AllocatorProperties } from '../model.js';
-import { either, keyOf, type Needs, NO_NEEDS, unite, uniteAll } from '../needs.js';
-import { ALLOCATOR_RULES, type Trial } from '../rules.js';
+import { amended, either, keyOf, type Needs, NO_NEEDS, unite, uniteAll } from '../needs.js';
+import { ALLOCATOR_RULES } from '../rules.js';
 import { COST } from './budget.js';
 import { type Cell, cellsOf, modifierClass, type Option } from './cells.js';
-import { compareText, copiesFloor, formatsOf, type Problem, trialOf } from './problem.js';
+import { compareText, copiesFloor, formatsOf, type Problem, proposalOf } from './problem.js';
 
 export interface Candidate {
   readonly cell: Cell;
   readonly copies: number;
-  readonly trial: Trial;
+  readonly proposal: Proposal;
   readonly size: number;
   readonly allocator: AllocatorProperties;
   readonly chosen: Choice | undefined;
@@ -45,7 +46,7 @@ const firstBit = (mask: number) => mask & -mask;
 
 /** Negative when `a` ranks above `b`. Of two with equal copies, `a` never has the earlier format. */
 function compare(a: Candidate, b: Candidate): number {
-  const [ours, theirs] = [a.trial, b.trial];
+  const [ours, theirs] = [a.proposal, b.proposal];
   return (
     a.copies - b.copies ||
     Number(a.cell.format !== b.cell.format) ||
@@ -95,21 +96,28 @@ export function searchCell(
   budget.spend(COST.index * lists.length);
   let levels = lists;
   let inevitable: Needs | undefined;
-  const leastCopies = (options: readonly Option[]) => options[0]?.terms.copies ?? 0;
+  const leastCopies = (options: readonly Option[]) => options[0]?.demands.copies ?? 0;
   const mayYetSeparate =
     cell.format.planes.length > 1 &&
-    levels.some((options) => options.some(({ terms }) => terms.needs.planes === 'separate'));
+    levels.some((options) => options.some(({ demands }) => demands.needs.planes === 'separate'));
   const mustName = wanted === 'best';
   let visited: Map<string, number> | undefined;
   let best = toBeat;
 
   function judge(needs: Needs, copies: number, mask: number, chosen?: Choice) {
     budget.spend(COST.judge);
-    const trial = trialOf(problem, cell.format, cell.modifier, needs);
-    if (problem.rules.some((rule) => rule.broken(trial, undefined))) return undefined;
-    const allocator = wanted === 'parties' ? NO_ALLOCATOR : bestAllocator(problem, trial, mask);
+    const proposal = proposalOf(problem, cell.format, cell.modifier, needs);
+    if (problem.rules.some((rule) => rule.broken(proposal, undefined))) return undefined;
+    const allocator = wanted === 'parties' ? NO_ALLOCATOR : bestAllocator(problem, proposal, mask);
     if (!allocator) return undefined;
-    const candidate = { cell, copies, trial, size: totalSize(trial.geometry), allocator, chosen };
+    const candidate = {
+      cell,
+      copies,
+      proposal,
+      size: totalSize(proposal.geometry),
+      allocator,
+      chosen,
+    };
     return !best || compare(candidate, best) < 0 ? candidate : undefined;
   }
 
@@ -117,7 +125,7 @@ export function searchCell(
     if (judge(needs, copies, mask)) return true;
     // The one need that can make a buffer smaller: separate planes have no gaps between them.
     if (!mayYetSeparate || needs.planes) return false;
-    return judge({ ...needs, planes: 'separate' }, copies, mask) !== undefined;
+    return judge(amended(needs, { planes: 'separate' }), copies, mask) !== undefined;
   }
 
   /** `copies` counts the parties still to choose at their least. */
@@ -145,33 +153,29 @@ export function searchCell(
       }
     }
     for (const option of options) {
-      const { terms } = option;
-      const total = copies + terms.copies - leastCopies(options);
+      const { demands } = option;
+      const total = copies + demands.copies - leastCopies(options);
       if (total > maxCopies || (best && (wanted !== 'best' || total > best.copies))) return;
-      const listed = terms.needs.capabilities.size + (terms.needs.allocators?.length ?? 0);
+      const listed = demands.needs.capabilities.size + (demands.needs.allocators?.length ?? 0);
       budget.spend(COST.unite + COST.index * listed);
-      if (terms.unusable) continue;
-      const united = needs ? unite(needs, terms.needs) : withInevitable(terms.needs);
+      if (demands.unusable) continue;
+      const united = needs ? unite(needs, demands.needs) : withInevitable(demands.needs);
       if (!united) continue;
       const left = mask & option.allocators;
-      descend(depth + 1, united, total, left, named || terms.names, { option, before });
+      descend(depth + 1, united, total, left, named || demands.names, { option, before });
     }
   }
 
   function withInevitable(needs: Needs): Needs | undefined {
     if (!inevitable) return needs;
-    return unite(needs, {
-      ...inevitable,
-      protected: needs.protected,
-      capabilities: needs.capabilities,
-    });
+    return unite(needs, amended(inevitable, { protected: needs.protected }, needs.capabilities));
   }
 
   /** Finds what would otherwise be found again under every choice of the parties above. */
   function weedOut(): boolean {
     inevitable = uniteAll(
       levels.map((options) => {
-        const all = options.map(({ terms }) => terms.needs);
+        const all = options.map(({ demands }) => demands.needs);
         return all.reduce(either, all[0] ?? NO_NEEDS);
       }),
     );
@@ -179,11 +183,11 @@ export function searchCell(
     const least = fewestCopies();
     const everybodyCan = matcher(levels);
     levels = levels.map((options) =>
-      options.filter(({ terms, allocators }) => {
-        budget.spend(COST.judge + COST.index * levels.length * terms.needs.capabilities.size);
-        const copies = least + terms.copies - leastCopies(options);
-        if (terms.unusable || copies > maxCopies || !everybodyCan(terms.needs)) return false;
-        const needs = withInevitable(terms.needs);
+      options.filter(({ demands, allocators }) => {
+        budget.spend(COST.judge + COST.index * levels.length * demands.needs.capabilities.size);
+        const copies = least + demands.copies - leastCopies(options);
+        if (demands.unusable || copies > maxCopies || !everybodyCan(demands.needs)) return false;
+        const needs = withInevitable(demands.needs);
         return needs && promising(needs, copies, cell.makers & allocators);
       }),
     );
@@ -200,13 +204,13 @@ export function searchCell(
 
 /** Returns a test of whether every party has a match for a protection domain and required capabilities. */
 function matcher(levels: readonly (readonly Option[])[]): (needs: Needs) => boolean {
-  const offered = levels.map((options) => ({
-    domains: new Set(options.map(({ terms }) => terms.needs.protected)),
-    capabilities: new Set(options.flatMap(({ terms }) => [...terms.needs.capabilities.keys()])),
+  const available = levels.map((options) => ({
+    domains: new Set(options.map(({ demands }) => demands.needs.protected)),
+    capabilities: new Set(options.flatMap(({ demands }) => [...demands.needs.capabilities.keys()])),
   }));
   return (needs) => {
     const required = [...needs.capabilities].filter(([, capability]) => capability.required);
-    return offered.every(
+    return available.every(
       ({ domains, capabilities }) =>
         domains.has(needs.protected) && required.every(([key]) => capabilities.has(key)),
     );
@@ -215,14 +219,14 @@ function matcher(levels: readonly (readonly Option[])[]): (needs: Needs) => bool
 
 function bestAllocator(
   { allocators, budget }: Problem,
-  trial: Trial,
+  proposal: Proposal,
   mask: number,
 ): AllocatorProperties | undefined {
   let best: AllocatorProperties | undefined;
   allocators.forEach((allocator, bit) => {
     if (!(mask & (1 << bit)) || (best && (best.rank ?? 0) >= (allocator.rank ?? 0))) return;
     budget.spend(COST.allocator);
-    if (!ALLOCATOR_RULES.some((rule) => rule.broken(trial, allocator))) best = allocator;
+    if (!ALLOCATOR_RULES.some((rule) => rule.broken(proposal, allocator))) best = allocator;
   });
   return best;
 }

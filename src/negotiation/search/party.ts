@@ -4,41 +4,41 @@ import { keyOf, type Needs, needsOf } from '../needs.js';
 import { type Budget, COST } from './budget.js';
 
 /** What a set asks for, apart from formats and modifiers. Sets that ask the same share one. */
-export interface Terms {
+export interface Demands {
   readonly id: number;
-  /** Orders terms in a way that does not depend on the order of sets. */
+  /** Orders demands in a way that does not depend on the order of sets. */
   readonly key: string;
   readonly needs: Needs;
   readonly copies: number;
   /** False when the set takes any modifier. */
   readonly names: boolean;
-  /** Why no candidate can use these terms, whoever else takes part. */
+  /** Why no candidate can use these demands, whoever else takes part. */
   readonly unusable: 'notUnderstood' | 'protected' | undefined;
 }
 
 /** One of a participant's sets. */
-export interface Offer {
+export interface IndexedSet {
   readonly index: number;
   readonly set: CapabilitySet;
-  terms: Terms | undefined;
+  demands: Demands | undefined;
 }
 
 /** A participant's sets for one format. */
-export interface FormatOffers {
-  readonly named: ReadonlyMap<bigint, readonly Offer[]>;
-  readonly any: readonly Offer[];
+export interface SetsByModifier {
+  readonly named: ReadonlyMap<bigint, readonly IndexedSet[]>;
+  readonly any: readonly IndexedSet[];
 }
 
 // V8 hashes a bigint without a seed, so a peer could choose modifiers that all share a bucket.
 const SALT = BigInt(Math.floor(Math.random() * 2 ** 53)) * 0x3ffn;
 
-/** Turns a modifier into its key in `FormatOffers.named`, and back. */
+/** Turns a modifier into its key in `SetsByModifier.named`, and back. */
 export const salted = (modifier: bigint): bigint => modifier ^ SALT;
 
 const ONLY_LINEAR = [LINEAR];
 
 /** A participant's sets, indexed by format and modifier as the search reaches them. */
-export class Offers {
+export class Party {
   readonly participant: Participant;
   readonly name: string;
   /** Its place in the scenario. */
@@ -46,10 +46,10 @@ export class Offers {
   /** The fewest copies of any of its sets. */
   readonly floor: number;
   readonly #budget: Budget;
-  readonly #byFormat = new Map<string, Offer[]>();
-  readonly #anyFormat: Offer[] = [];
-  readonly #indexed = new Map<string, FormatOffers>();
-  readonly #terms = new Map<string, Terms>();
+  readonly #byFormat = new Map<string, IndexedSet[]>();
+  readonly #anyFormat: IndexedSet[] = [];
+  readonly #indexed = new Map<string, SetsByModifier>();
+  readonly #demands = new Map<string, Demands>();
 
   constructor(participant: Participant, position: number, budget: Budget) {
     this.participant = participant;
@@ -58,11 +58,11 @@ export class Offers {
     this.#budget = budget;
     let floor = Number.POSITIVE_INFINITY;
     participant.sets.forEach((set, index) => {
-      const offer: Offer = { index, set, terms: undefined };
+      const entry: IndexedSet = { index, set, demands: undefined };
       floor = Math.min(floor, set.copies ?? 0);
       budget.spend(COST.index + COST.entry * (set.formats?.length ?? 0));
-      if (!set.formats) this.#anyFormat.push(offer);
-      else for (const format of set.formats) append(this.#byFormat, format, offer);
+      if (!set.formats) this.#anyFormat.push(entry);
+      else for (const format of set.formats) append(this.#byFormat, format, entry);
     });
     this.floor = participant.sets.length > 0 ? floor : 0;
   }
@@ -72,53 +72,53 @@ export class Offers {
   }
 
   /** Every set that allows the format. */
-  all(format: string): readonly Offer[] {
+  all(format: string): readonly IndexedSet[] {
     const own = this.#byFormat.get(format) ?? [];
     return this.#anyFormat.length === 0 ? own : [...own, ...this.#anyFormat];
   }
 
-  byModifier(format: string): FormatOffers {
+  byModifier(format: string): SetsByModifier {
     const key = this.#byFormat.has(format) ? format : '';
     const known = this.#indexed.get(key);
     if (known) return known;
-    const named = new Map<bigint, Offer[]>();
-    const any: Offer[] = [];
-    for (const offer of this.all(format)) {
-      const { modifiers = ONLY_LINEAR } = offer.set;
+    const named = new Map<bigint, IndexedSet[]>();
+    const any: IndexedSet[] = [];
+    for (const entry of this.all(format)) {
+      const { modifiers = ONLY_LINEAR } = entry.set;
       this.#budget.spend(COST.index * Math.max(1, modifiers.length));
-      if (modifiers === 'any') any.push(offer);
-      else for (const modifier of modifiers) append(named, salted(modifier), offer);
+      if (modifiers === 'any') any.push(entry);
+      else for (const modifier of modifiers) append(named, salted(modifier), entry);
     }
-    const offers = { named, any };
-    this.#indexed.set(key, offers);
-    return offers;
+    const entries = { named, any };
+    this.#indexed.set(key, entries);
+    return entries;
   }
 
-  termsOf(offer: Offer): Terms {
-    offer.terms ??= this.#intern(offer.set);
-    return offer.terms;
+  demandsOf(entry: IndexedSet): Demands {
+    entry.demands ??= this.#intern(entry.set);
+    return entry.demands;
   }
 
-  #intern(set: CapabilitySet): Terms {
+  #intern(set: CapabilitySet): Demands {
     const { copies = 0, constraints, capabilities, notUnderstood } = set;
     const names = set.modifiers !== 'any';
     let spelling = names ? `${copies}` : `${copies}*`;
     if (constraints) spelling += JSON.stringify(constraints);
     if (capabilities || notUnderstood) spelling += JSON.stringify([capabilities, notUnderstood]);
     this.#budget.spend(COST.index + spelling.length / 8);
-    const known = this.#terms.get(spelling);
+    const known = this.#demands.get(spelling);
     if (known) return known;
 
     this.#budget.spend(
       COST.key / 2 + (capabilities ? COST.key * capabilities.length + spelling.length / 4 : 0),
     );
     const needs = needsOf(constraints, capabilities);
-    let unusable: Terms['unusable'];
+    let unusable: Demands['unusable'];
     if (notUnderstood?.length) unusable = 'notUnderstood';
     else if (needs.protected !== undefined && this.#usesCpu()) unusable = 'protected';
-    const terms = new SharedTerms(this.#terms.size, needs, copies, names, unusable);
-    this.#terms.set(spelling, terms);
-    return terms;
+    const demands = new SharedDemands(this.#demands.size, needs, copies, names, unusable);
+    this.#demands.set(spelling, demands);
+    return demands;
   }
 
   #usesCpu(): boolean {
@@ -127,7 +127,7 @@ export class Offers {
   }
 }
 
-class SharedTerms implements Terms {
+class SharedDemands implements Demands {
   #key: string | undefined;
 
   constructor(
@@ -135,7 +135,7 @@ class SharedTerms implements Terms {
     readonly needs: Needs,
     readonly copies: number,
     readonly names: boolean,
-    readonly unusable: Terms['unusable'],
+    readonly unusable: Demands['unusable'],
   ) {}
 
   get key(): string {
@@ -144,8 +144,8 @@ class SharedTerms implements Terms {
   }
 }
 
-function append<Key>(index: Map<Key, Offer[]>, key: Key, offer: Offer): void {
-  const offers = index.get(key);
-  if (!offers) index.set(key, [offer]);
-  else if (offers.at(-1) !== offer) offers.push(offer);
+function append<Key>(index: Map<Key, IndexedSet[]>, key: Key, entry: IndexedSet): void {
+  const entries = index.get(key);
+  if (!entries) index.set(key, [entry]);
+  else if (entries.at(-1) !== entry) entries.push(entry);
 }
