@@ -3,7 +3,6 @@ import { planeExtent } from '../negotiation/index.js';
 import { jpegAddon } from '../sys/addon.js';
 import { messageOf } from '../sys/errors.js';
 import type { Pixels } from './buffer.js';
-import { channelsOf } from './pixels/channels.js';
 import { imageOf } from './pixels/image.js';
 
 interface Native {
@@ -65,7 +64,7 @@ export async function decodeJpeg(jpeg: Uint8Array, target: Pixels): Promise<stri
   }
   if (jpeg.length > MAX_JPEG_BYTES) return `it has more than ${MAX_JPEG_BYTES} bytes`;
   const { coding, planes } = imageOf(target);
-  const channels = (channelsOf(coding.format) ?? []).flatMap((channel, index) => {
+  const channels = (coding.format.samples?.channels ?? []).flatMap((channel, index) => {
     if (!channel) return [];
     const limited = index === 0 ? LEVELS.limitedLuma : LEVELS.limitedChroma;
     const offset = channel.position / 8;
