@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, type Frame, type Generation, type Terms, type Via } from 'wlalloc/client';
+import { copiesSeen } from './copies.js';
 import { isSandboxed } from './sandboxed.js';
 import { openSource } from './sources/open.js';
 import type { SourceOptions } from './sources/source.js';
@@ -72,12 +73,14 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
 
   const counts = { submitted: 0, presented: 0, onPlane: 0, composited: 0 };
   let latest: Generation | undefined;
+  let beforeLatest = { ...counts };
   let generations = 0;
   const swapchain = await client.createSwapchain(window.surface, {
     request: { ...source.request, ...(allocator !== undefined && { allocator }) },
     participants: (request) => [source.participant(request)],
     onGeneration(generation) {
       latest = generation;
+      beforeLatest = { ...counts };
       if (++generations === 1) options.onStart?.(counts);
     },
   });
@@ -108,7 +111,11 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
   if (client.display.error && !closed) throw client.display.error;
   if (!latest) throw new DOMException('stopped before there were any buffers', 'AbortError');
 
-  const { layout, count, copies, conflicts, passedOver, allocator: chosen } = latest.terms;
+  const { layout, count, passedOver, allocator: chosen } = latest.terms;
+  const { copies, conflicts } = copiesSeen(latest.terms, {
+    presented: counts.presented - beforeLatest.presented,
+    onPlane: counts.onPlane - beforeLatest.onPlane,
+  });
   const { format, modifier, width, height, planes } = layout;
   return {
     format,

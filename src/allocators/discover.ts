@@ -1,16 +1,17 @@
-import { constants, readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync } from 'node:fs';
 import type { AllocatorSettings, Config } from '../config/config.js';
+import { drm as ioctls } from '../devices/kms/ioctls.js';
+import { DRM_DIRECTORY } from '../devices/render-node.js';
 import { accessCure } from '../sys/access.js';
 import { DRM_ADDON_CURE, isDrmAddonBuilt } from '../sys/addon.js';
 import { codeOf, messageOf } from '../sys/errors.js';
-import { OwnedFd } from '../sys/fd.js';
 import { UDMABUF_PATH } from '../sys/udmabuf.js';
 import type { Allocator } from './allocator.js';
 import { type DisplayCard, onDisplay } from './display.js';
 import { HEAP_DIRECTORY, heapAllocator, realHeap } from './dma-heap.js';
 import { dumbAllocator } from './drm-dumb.js';
 import { gbmAllocator } from './gbm.js';
+import { gbmBesideMaster, gbmOnRenderNode } from './gbm-nodes.js';
 import { memfdAllocator } from './memfd.js';
 import { udmabufAllocator } from './udmabuf.js';
 import { v4l2Allocator } from './v4l2.js';
@@ -29,6 +30,8 @@ export interface DiscoveryOptions {
    * uses the first render node.
    */
   readonly drm?: DisplayCard;
+  /** @internal The `dev_t` of the GPU whose render node GBM uses when there is no `drm`. */
+  readonly mainDevice?: bigint | undefined;
   readonly config?: Config;
 }
 
@@ -40,7 +43,6 @@ interface Source {
   open(settings: AllocatorSettings): Allocator | Omit<UnusableAllocator, 'name'>;
 }
 
-const DRM_DIRECTORY = '/dev/dri';
 const PASS_IN = 'in a container, pass the device in';
 const NO_VIDEO_NODE = {
   reason: 'there is no /dev/video node',
@@ -127,21 +129,16 @@ function openDumb(
 }
 
 function openGbm(
-  { drm, config }: DiscoveryOptions,
+  { drm, mainDevice, config }: DiscoveryOptions,
   settings: AllocatorSettings,
 ): ReturnType<Source['open']> {
   if (!isDrmAddonBuilt()) return NO_ADDON;
-  if (drm) return onDisplay(gbmAllocator, drm, config, settings);
-  const errors: unknown[] = [];
-  for (const name of list(DRM_DIRECTORY).filter((node) => node.startsWith('renderD'))) {
-    try {
-      using node = OwnedFd.open(join(DRM_DIRECTORY, name), constants.O_RDWR);
-      return gbmAllocator(node, settings);
-    } catch (error) {
-      errors.push(error);
-    }
+  if (drm) {
+    const create = ioctls().drmHasMaster(drm.fd.raw) ? gbmAllocator : gbmBesideMaster;
+    return onDisplay(create, drm, config, settings);
   }
-  if (errors.length > 0) throw errors[0];
+  const allocator = gbmOnRenderNode(mainDevice, settings);
+  if (allocator) return allocator;
   const cure = `load the GPU's kernel driver; ${PASS_IN}`;
   return { reason: `there is no render node in ${DRM_DIRECTORY}`, cure };
 }

@@ -14,12 +14,17 @@ export function deviceNumbers(device: bigint): string {
  * node equals only itself, which can cost a match on the `INVALID` modifier but never fakes one.
  */
 export function deviceIdentity(node: bigint | BorrowedFd): string {
-  const numbers = deviceNumbers(typeof node === 'bigint' ? node : deviceOf(node));
+  const own = nodeIdentity(typeof node === 'bigint' ? node : deviceOf(node));
   try {
-    return realpathSync.native(`/sys/dev/char/${numbers}/device`).replace('/sys/devices/', '');
+    return realpathSync.native(`/sys/dev/${own}/device`).replace('/sys/devices/', '');
   } catch {
-    return `char/${numbers}`;
+    return own;
   }
+}
+
+/** The identity of one node, which needs no sysfs: `char/226:0`. */
+export function nodeIdentity(device: bigint): string {
+  return `char/${deviceNumbers(device)}`;
 }
 
 /** The `dev_t` behind an fd. Throws unless it is open on a character device. */

@@ -15,7 +15,7 @@ export class Display implements Disposable {
   /**
    * Resolves when the connection has ended and its objects are destroyed, and never rejects. Its
    * value is the cause: the server's `ProtocolError`, what a handler threw, an error that says the
-   * server hung up or misbehaved, or undefined after `close()`.
+   * server hung up (its `code` is `ECONNRESET`) or misbehaved, or undefined after `close()`.
    */
   readonly closed: Promise<Error | undefined>;
   readonly #endpoint: Endpoint;
@@ -47,7 +47,7 @@ export class Display implements Disposable {
   /** Why the connection ended, as in `closed`. Destroy listeners can already read it. */
   get error(): Error | undefined {
     if (this.connected || this.#closedByUs) return undefined;
-    return (this.#cause ??= new Error('the compositor closed the connection'));
+    return (this.#cause ??= hangUp());
   }
 
   /** Like `closed`, but synchronous, and disposing the result cancels it. */
@@ -122,6 +122,10 @@ export class Display implements Disposable {
     }
     this.#endpoint.connection.end();
   }
+}
+
+function hangUp(): Error {
+  return Object.assign(new Error('the compositor closed the connection'), { code: 'ECONNRESET' });
 }
 
 function refusal(object: Proxy, code: number, text: string): ProtocolError {

@@ -74,8 +74,8 @@ describe.skipIf(lacks('weston', 'weston-screenshooter', 'ffmpeg'))('on stock Wes
     await second.shows(/listening/);
     weston.child.kill();
     expect(await second.finished).toMatchObject({
-      status: 1,
-      stderr: expect.stringContaining('closed the connection'),
+      status: 0,
+      stderr: 'listening on wlalloc-0\n',
     });
     expect(readdirSync(session.directory).filter((name) => name.startsWith('wlalloc'))).toEqual([]);
   });

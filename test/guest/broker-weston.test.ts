@@ -4,25 +4,15 @@ import { join } from 'node:path';
 import { PNG } from 'pngjs';
 import { afterAll, describe, expect, test } from 'vitest';
 import { BARS } from '../compositor-demo/stage.js';
-import { ROOT } from '../support/cli.js';
 import { compile } from '../support/compile.js';
 import { lacks } from '../support/requires.js';
 import { lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
+import { sandboxedCamera } from './sandbox.js';
 
 const FRAMES = 6;
 const STREAM = `--size 320x180 --frames ${FRAMES} --json`;
-const IMPLICIT = '16777215, 4294967295';
+const LINEAR = '0, 0';
 const frames = { submitted: FRAMES, presented: FRAMES, onPlane: 0, composited: FRAMES };
-
-/** The manual's recipe, with this checkout in place of an installed package. */
-function recipe(camera: string): string {
-  const [command] = /^bwrap [^`]*/m.exec(readFileSync(join(ROOT, 'docs/client.md'), 'utf8'))!;
-  const binds = [ROOT, process.execPath].map((path) => `--ro-bind ${quote(path)} ${quote(path)}`);
-  return command
-    .trim()
-    .replaceAll('/dev/video0', camera)
-    .replace('wlalloc camera', `${binds.join(' ')} ${WLALLOC} camera`);
-}
 
 const lacking = lacksGuest('stock') || lacks('weston', 'weston-screenshooter', 'bwrap', 'cc');
 
@@ -64,7 +54,7 @@ describe.skipIf(lacking)('vivid on stock Weston', () => {
     // The camera holds two, and the compositor two and a spare.
     expect(seen.map(({ exporter }) => exporter)).toEqual(Array(5).fill('system'));
     const sent = [...wire.matchAll(/params_v1\S+\.add\(.*, (\d+, \d+)\)/g)].map(([, it]) => it);
-    expect(sent).toEqual(Array(5).fill(IMPLICIT));
+    expect(sent).toEqual(Array(5).fill(LINEAR));
     expect(wire).not.toMatch(/create_immed|create_pool/);
     return report;
   }
@@ -88,7 +78,8 @@ describe.skipIf(lacking)('vivid on stock Weston', () => {
     const weston = await startWeston('gl');
     const broker = `${WLALLOC} broker --sandbox-socket camera=wlalloc-camera`;
     await guest.start(`${weston} exec ${broker}`).shows(/listening/);
-    const report = await streamHeapBuffers(weston, recipe(guest.device('vivid')));
+    const command = sandboxedCamera(guest.device('vivid'), 'wlalloc-camera');
+    const report = await streamHeapBuffers(weston, command);
     expect(report).toMatchObject({ via: 'broker', sandboxed: true });
   });
 
@@ -98,7 +89,7 @@ describe.skipIf(lacking)('vivid on stock Weston', () => {
   });
 
   // llvmpipe imports any dma-buf, but crashes when it comes to read one that is not from its vgem.
-  test("Weston's own screenshot has the bars of a linear dma-buf that went as implicit", async () => {
+  test("Weston's own screenshot has the bars of a linear dma-buf that it listed only as implicit", async () => {
     await remote.serveVgem(guest.device('vgem'), 'vgem');
     const command = `env WLALLOC_DISPLAY=vgem ${camera()} --format YUYV --allocator drm-dumb`;
     const report = await streamBars(await startWeston('gl'), command);

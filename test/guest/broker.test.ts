@@ -8,6 +8,8 @@ import { lacks } from '../support/requires.js';
 import { lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
 
 const X_TILED = 0x0100_0000_0000_0001n;
+const YUYV_LINEAR = ['YUYV', LINEAR] as const;
+const YUYV_IMPLICIT = ['YUYV', INVALID] as const;
 const SHM_XRGB8888 = 'wl_shm 1';
 
 describe.skipIf(lacksGuest('lab'))('beside a compositor', () => {
@@ -76,40 +78,87 @@ describe.skipIf(lacksGuest('lab'))('beside a compositor', () => {
 
     test('a compositor that refuses every dma-buf gets wl_shm', async () => {
       const pairs = FORMATS.map(({ name }) => [name, INVALID] as const);
-      const { sent, ...terms } = await remote.offerTo(guest.device('vivid'), via, pairs, false);
+      const script = { pairs, imports: 'none' } as const;
+      const { sent, ...terms } = await remote.offerTo(guest.device('vivid'), via, script);
       expect(terms).toMatchObject({ format: 'XRGB8888', allocator: 'memfd', copies: 2 });
       expect(sent.pop()).toBe(SHM_XRGB8888);
-      expect(new Set(sent.map((pair) => pair.split(' ')[1]))).toEqual(new Set([`${INVALID}`]));
+      expect(sent.slice(0, 2)).toEqual([`XRGB8888 ${LINEAR}`, `XRGB8888 ${INVALID}`]);
     });
 
     test.each([
-      [
-        'linear',
-        [
-          ['YUYV', LINEAR],
-          ['YUYV', INVALID],
-        ],
-        `YUYV ${LINEAR}`,
-      ],
-      [
-        'implicit',
-        [
-          ['NV12', X_TILED],
-          ['YUYV', INVALID],
-        ],
-        `YUYV ${INVALID}`,
-      ],
-      [
-        'tiled',
-        [
-          ['YUYV', X_TILED],
-          ['XRGB8888', X_TILED],
-        ],
-        SHM_XRGB8888,
-      ],
-    ] as const)('only what is listed is sent: %s', async (_, pairs, expected) => {
-      const { sent } = await remote.offerTo(guest.device('vivid'), via, pairs, true);
-      expect(sent).toEqual([expected]);
+      ['that lists both', [YUYV_LINEAR, YUYV_IMPLICIT], 'listed', [LINEAR]],
+      ['that takes more than it lists', [['NV12', X_TILED], YUYV_IMPLICIT], 'all', [LINEAR]],
+      ['that takes only the implicit modifier', [YUYV_IMPLICIT], 'listed', [LINEAR, INVALID]],
+    ] as const)('LINEAR goes first to a compositor %s', async (_, pairs, imports, modifiers) => {
+      const { sent, ...terms } = await remote.offerTo(guest.device('vivid'), via, {
+        pairs,
+        imports,
+      });
+      expect(sent).toEqual(modifiers.map((modifier) => `YUYV ${modifier}`));
+      expect(terms).toMatchObject({ allocator: 'dma-heap:system', passedOver: [] });
+    });
+
+    test('from version 4 on, only a listed modifier is sent', async () => {
+      const script = { pairs: [YUYV_IMPLICIT], imports: 'listed' } as const;
+      const nodes = { main: guest.device('vgem') };
+      expect(await remote.offerTo(guest.device('vivid'), via, script, nodes)).toMatchObject({
+        sent: [`YUYV ${INVALID}`],
+        passedOver: [],
+      });
+    });
+
+    test('a compositor that lists only tiled modifiers is sent no linear dma-buf', async () => {
+      const pairs = ['YUYV', 'XRGB8888'].map((format) => [format, X_TILED] as const);
+      const { sent } = await remote.offerTo(guest.device('vivid'), via, { pairs, imports: 'all' });
+      expect(sent).toEqual([SHM_XRGB8888]);
+    });
+  });
+
+  test.each([
+    ['fails', 'the compositor failed to import it'],
+    ['protocol error', expect.stringContaining('protocol error 6')],
+  ] as const)('memory is tried once, and only if it will be shown: %s', async (answer, reason) => {
+    const pairs = [['XRGB8888', LINEAR]] as const;
+    const script = { pairs, imports: 'all', exporters: { system: answer } } as const;
+    const tried = {
+      allocator: 'udmabuf',
+      passedOver: [{ allocator: 'dma-heap:system', participant: 'display', reason }],
+      sent: 2,
+    };
+    expect(await remote.askInTurn(script, [false, true, true])).toMatchObject([
+      { allocator: 'dma-heap:system', sent: 0 },
+      tried,
+      tried,
+    ]);
+  });
+
+  describe('with two cards', () => {
+    const config = { drivers: { vkms: { strideAlign: 512 }, virtio_gpu: { strideAlign: 1024 } } };
+    const both = () => [guest.device('vkms'), guest.device('virtio_gpu')] as const;
+
+    test("the scanout tranche's target counts, not the device that renders", async () => {
+      const [vkms, virtio] = both();
+      expect(
+        await remote.agreeOnTarget(both(), { main: virtio, scanout: vkms }, config),
+      ).toMatchObject({ stride: 1536, copies: 0, allocator: 'dma-heap:system' });
+      expect(
+        await remote.agreeOnTarget(both(), { main: vkms, scanout: virtio }, config),
+      ).toMatchObject({ stride: 2048, copies: 0, allocator: 'drm-dumb' });
+    });
+
+    test("with no card, GBM gets the render node of the compositor's GPU, not the first", async () => {
+      const { own, opened } = await remote.useGbm(guest.device('virtio_gpu'), 'main device');
+      expect(own).not.toBe('renderD128');
+      expect(opened).toEqual([own]);
+    });
+
+    test("a surface's own target counts, not that of surfaces in general", async () => {
+      const [vkms, virtio] = both();
+      const nodes = { main: virtio, scanout: virtio, surface: vkms };
+      expect(await remote.agreeOnTarget(both(), nodes, config)).toMatchObject({
+        stride: 1536,
+        copies: 0,
+      });
     });
   });
 

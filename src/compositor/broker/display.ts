@@ -3,9 +3,12 @@ import {
   DISPLAY_BUFFERS,
   dmabufSets,
   type FormatTable,
+  scanoutTarget,
   shmSets,
+  UNTAGGED,
 } from '../../devices/compositor/description.js';
-import type { Device, Party } from '../../devices/device.js';
+import type { Party } from '../../devices/device.js';
+import { nodeIdentity } from '../../devices/identity.js';
 import {
   type CapabilitySet,
   combine,
@@ -13,47 +16,63 @@ import {
   type Participant,
   type Request,
 } from '../../negotiation/index.js';
+import type { Cards } from './cards.js';
+import type { CompositorTrials } from './trials.js';
 
 /** Real feedback makes a handful of sets, and reading more of a client's would only cost time. */
 const MAX_SCANOUT_SETS = 256;
 
+/** Where a broker learns what the display can do. */
+export interface DisplaySources {
+  readonly description: CompositorDescription;
+  readonly cards: Cards;
+  readonly trials: CompositorTrials;
+}
+
 /**
- * The display as a broker knows it: what the compositor advertises, narrowed for scanout by what the
- * KMS device needs.
+ * The display as a broker knows it: what the compositor advertises and imports, narrowed for scanout by
+ * what the tranche's KMS device needs.
  *
  * Only a client can ask the compositor about its own surface, so our client library sends that
  * answer as a participant with the display usage. The copy that composition costs and the buffers
- * that the screen holds are then on that participant's account, and are not counted again here.
+ * that the screen holds are then on that participant's account, and are not counted again here. It also
+ * says which colours the compositor will understand.
  */
 export function brokerDisplay(
-  { tranches, shm }: CompositorDescription,
-  kms: Device | undefined,
+  { description, cards, trials }: DisplaySources,
   request: Request,
   others: readonly Participant[],
 ): Party {
+  const { tranches, shm } = description;
   const advertised = tableOf(tranches.flatMap(({ formats }) => dmabufSets(formats, 0)));
-  const spokesman = others.find(({ usage }) => usage?.includes('display'));
-  const scanoutSets = spokesman
-    ? spokesman.sets.filter(({ copies }) => !copies).slice(0, MAX_SCANOUT_SETS)
+  const surface = others.find(({ usage }) => usage?.includes('display'));
+  const scanoutSets = surface
+    ? surface.sets.filter(({ copies }) => !copies).slice(0, MAX_SCANOUT_SETS)
     : tranches.flatMap(({ formats, scanout }) => (scanout ? dmabufSets(formats, 0) : []));
   const scanout = select(advertised, allowedBy(scanoutSets));
   const composited = select(advertised, (format, modifier) => !scanout.get(format)?.has(modifier));
-  const composition = spokesman ? 0 : 1;
+  const composition = surface ? 0 : 1;
+  const colors = surface ? {} : UNTAGGED;
 
-  const planes = scanout.size > 0 ? kms?.participant(request) : undefined;
-  const onPlanes = planes ? combine(planes.sets, dmabufSets(scanout, 0)) : dmabufSets(scanout, 0);
+  const usualTarget = scanoutTarget(description);
+  const target = surface?.device ?? (usualTarget ? nodeIdentity(usualTarget) : undefined);
+  const planes = scanout.size > 0 ? cards.planes(target, request, others) : undefined;
+  const uncopied = dmabufSets(scanout, 0, colors);
+  const onPlanes = planes ? combine(planes.sets, uncopied) : uncopied;
+  const dmabufs = [
+    ...onPlanes,
+    ...dmabufSets(scanout, 1, colors),
+    ...dmabufSets(composited, composition, colors),
+  ];
+  trials.require(dmabufs);
   return {
     name: 'display',
     usage: ['display'],
-    buffers: spokesman ? {} : DISPLAY_BUFFERS,
-    sets: [
-      ...onPlanes,
-      ...dmabufSets(scanout, 1),
-      ...dmabufSets(composited, composition),
-      ...shmSets(shm, request, composition),
-    ],
+    buffers: surface ? {} : DISPLAY_BUFFERS,
+    sets: [...dmabufs, ...shmSets(shm, request, composition, colors)],
     tryImport: (buffer, set, allocator) =>
-      onPlanes.includes(set) ? planes?.tryImport?.(buffer, set, allocator) : undefined,
+      (onPlanes.includes(set) ? planes?.tryImport?.(buffer, set, allocator) : undefined) ??
+      trials.whyNot(buffer),
   };
 }
 

@@ -70,8 +70,8 @@ export class CompositorDevice implements Device, Disposable {
   }
 
   /**
-   * Makes a `wl_buffer` of `buffer`, or returns why the compositor does not take it. It sends no
-   * format or modifier that was not advertised, and a refusal does not end the connection.
+   * Makes a `wl_buffer` of `buffer`, or returns why the compositor does not take it. A refusal does
+   * not end the connection.
    */
   async importBuffer(buffer: SharedBuffer): Promise<WlBuffer | string> {
     return buffer.dmabuf

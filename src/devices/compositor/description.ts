@@ -1,4 +1,5 @@
 import {
+  type BufferLayout,
   type CapabilitySet,
   type Constraints,
   formatInfo,
@@ -7,6 +8,7 @@ import {
   type Participant,
   type Request,
 } from '../../negotiation/index.js';
+import { nodeIdentity } from '../identity.js';
 
 /** Modifiers by format. */
 export type FormatTable = ReadonlyMap<string, ReadonlySet<bigint>>;
@@ -15,6 +17,8 @@ export type FormatTable = ReadonlyMap<string, ReadonlySet<bigint>>;
 export interface Tranche {
   /** Whether the compositor may put such a buffer on a plane. */
   readonly scanout: boolean;
+  /** The `dev_t` of the device that such a buffer is meant for. */
+  readonly device?: bigint | undefined;
   readonly formats: FormatTable;
 }
 
@@ -28,16 +32,21 @@ export interface CompositorDescription {
 export const DISPLAY_BUFFERS = { held: 2, slack: 1 } as const;
 
 /** Neither wl_shm nor linux-dmabuf carries colours, and compositors take YUV as limited range. */
-const UNTAGGED: Constraints = { colorRanges: ['limited'] };
+export const UNTAGGED: Constraints = { colorRanges: ['limited'] };
 
-/** A compositor as the display: no copy for a scanout tranche, and one for anything else. */
+/**
+ * A compositor as the display: no copy for a scanout tranche, and one for anything else. Its `device`
+ * tells a broker which display that tranche is for, by numbers that are the same in any sandbox.
+ */
 export function compositorParticipant(
   description: CompositorDescription,
   request: Request,
 ): Participant {
+  const target = scanoutTarget(description);
   return {
     name: 'compositor',
     usage: ['display'],
+    ...(target ? { device: nodeIdentity(target) } : {}),
     buffers: DISPLAY_BUFFERS,
     sets: [
       ...description.tranches.flatMap(({ formats, scanout }) =>
@@ -52,7 +61,11 @@ export function compositorParticipant(
  * A compositor that lists a format only with the implicit modifier usually takes a linear buffer,
  * so that is offered too. Only a trial import tells.
  */
-export function dmabufSets(formats: FormatTable, copies: number): CapabilitySet[] {
+export function dmabufSets(
+  formats: FormatTable,
+  copies: number,
+  colors = UNTAGGED,
+): CapabilitySet[] {
   const byModifiers = new Map<string, { formats: string[]; modifiers: bigint[] }>();
   for (const [format, listed] of formats) {
     const modifiers = listed.size === 1 && listed.has(INVALID) ? [INVALID, LINEAR] : [...listed];
@@ -61,7 +74,7 @@ export function dmabufSets(formats: FormatTable, copies: number): CapabilitySet[
     byModifiers.set(key, group);
     group.formats.push(format);
   }
-  const constraints = { ...UNTAGGED, dmabuf: true };
+  const constraints = { ...colors, dmabuf: true };
   return Array.from(byModifiers.values(), (group) => ({ ...group, copies, constraints }));
 }
 
@@ -70,9 +83,10 @@ export function shmSets(
   formats: ReadonlySet<string>,
   { height }: Request,
   copies: number,
+  colors = UNTAGGED,
 ): CapabilitySet[] {
   // pixman, and OpenGL's default unpack alignment, need whole 32-bit words in a row.
-  const shared = { ...UNTAGGED, allocators: ['memfd'], planes: 'packed', strideAlign: 4 } as const;
+  const shared = { ...colors, allocators: ['memfd'], planes: 'packed', strideAlign: 4 } as const;
   const planar = (format: string) => (formatInfo(format)?.planes.length ?? 1) > 1;
   return [
     { formats: [...formats].filter((format) => !planar(format)), copies, constraints: shared },
@@ -80,16 +94,28 @@ export function shmSets(
   ].filter((set) => set.formats.length > 0);
 }
 
-/** The modifier under which a buffer may be sent, or nothing if the compositor has not listed one. */
-export function advertisedModifier(
+/**
+ * The modifiers under which a buffer may be sent, best first.
+ *
+ * A linear buffer can also go under the implicit modifier, but Weston keeps implicit buffers off its
+ * planes. So where only that is listed, `LINEAR` is still tried first, unless `strict` says that an
+ * unlisted modifier is a protocol error, as it is from version 4 of linux-dmabuf.
+ */
+export function modifiersToSend(
   { tranches }: CompositorDescription,
-  format: string,
-  modifier: bigint,
-): bigint | undefined {
+  { format, modifier }: Pick<BufferLayout, 'format' | 'modifier'>,
+  strict: boolean,
+): bigint[] {
   const listed = (wanted: bigint) =>
     tranches.some(({ formats }) => formats.get(format)?.has(wanted));
-  if (listed(modifier)) return modifier;
-  return modifier === LINEAR && listed(INVALID) ? INVALID : undefined;
+  if (listed(modifier)) return [modifier];
+  if (modifier !== LINEAR || !listed(INVALID)) return [];
+  return strict ? [INVALID] : [LINEAR, INVALID];
+}
+
+/** The `dev_t` of the display that the compositor would scan out on, if it names one. */
+export function scanoutTarget({ tranches }: CompositorDescription): bigint | undefined {
+  return tranches.find(({ scanout }) => scanout)?.device;
 }
 
 /** Adds a pair as the wire has it. An unknown format is passed over. */

@@ -29,13 +29,17 @@ export function readFeedback(
   let tranches: Tranche[] = [];
   let formats = new Map<string, Set<bigint>>();
   let scanout = false;
+  let device: bigint | undefined;
   let indexCount = 0;
   proxy.on({
     formatTable(fd, size) {
       table = readTable(fd, size);
     },
     mainDevice(bytes) {
-      mainDevice = bytes.length === 8 ? Buffer.from(bytes).readBigUInt64LE() : undefined;
+      mainDevice = readDevice(bytes);
+    },
+    trancheTargetDevice(bytes) {
+      device = readDevice(bytes);
     },
     trancheFlags(flags) {
       scanout = (flags & ZwpLinuxDmabufFeedbackV1TrancheFlags.scanout) !== 0;
@@ -51,10 +55,10 @@ export function readFeedback(
       }
     },
     trancheDone() {
-      if (tranches.push({ scanout, formats }) > MAX_TRANCHES) {
+      if (tranches.push({ scanout, device, formats }) > MAX_TRANCHES) {
         throw malformed(`it has more than ${MAX_TRANCHES} tranches`);
       }
-      [formats, scanout] = [new Map(), false];
+      [formats, scanout, device] = [new Map(), false, undefined];
     },
     done() {
       const feedback = { tranches, mainDevice };
@@ -62,6 +66,10 @@ export function readFeedback(
       onFeedback(feedback);
     },
   });
+}
+
+function readDevice(bytes: Uint8Array): bigint | undefined {
+  return bytes.length === 8 ? Buffer.from(bytes).readBigUInt64LE() : undefined;
 }
 
 /** Reads rather than maps, so that a file that is short or shrinks does no harm. */

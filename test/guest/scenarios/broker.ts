@@ -1,10 +1,11 @@
 // Clients of compositors without the wlalloc global: through a broker, and on their own.
-import { readdirSync, readlinkSync } from 'node:fs';
-import { formatInfo, type Request } from 'wlalloc';
-import { Allocators, type Config } from 'wlalloc/allocators';
+import { readdirSync, readlinkSync, statSync } from 'node:fs';
+import { basename } from 'node:path';
+import { LINEAR, type Request } from 'wlalloc';
+import { Allocators, allocate, type Config } from 'wlalloc/allocators';
 import { Client, type Frame, type Generation, type Swapchain } from 'wlalloc/client';
 import { AllocatorGlobal } from 'wlalloc/compositor';
-import { cpu, V4l2Device } from 'wlalloc/devices';
+import { CompositorDevice, cpu, KmsDevice, V4l2Device } from 'wlalloc/devices';
 import * as wl from 'wlalloc/wayland';
 import { drawPattern, readFrameNumber } from '../../../client-demo/pattern.js';
 import { Compositor } from '../../../compositor-demo/compositor.js';
@@ -12,6 +13,7 @@ import { openKmsOutput } from '../../../compositor-demo/outputs/kms.js';
 import { runBroker } from '../../../src/compositor/broker/broker.js';
 import { openNode } from '../../../src/devices/kms/card.js';
 import { Cleanup } from '../../../src/sys/cleanup.js';
+import { type Nodes, type Script, withFeedback, withoutFeedback } from './scripted-compositor.js';
 
 type Via = 'broker' | 'local';
 
@@ -115,52 +117,12 @@ export async function followFeedback(card: string, via: Via) {
   return { generations, shown, times, onScreen: readFrameNumber(await compositor.screenshot()) };
 }
 
-/** A compositor that lists `pairs` for linux-dmabuf version 3, and notes each buffer it is sent. */
-function scriptedCompositor(pairs: readonly (readonly [string, bigint])[], imports: boolean) {
-  const server = new wl.Server();
-  const sent = new Set<string>();
-  server.addGlobal(wl.WlCompositorResource, (global) => global.on({ createSurface() {} }));
-  server.addGlobal(wl.WlShmResource, (shm) => {
-    shm.sendFormat(wl.WlShmFormat.xrgb8888);
-    shm.on({
-      createPool: (pool) => pool.on({ createBuffer: (...args) => sent.add(`wl_shm ${args[5]}`) }),
-    });
-  });
-  const serve = (params: wl.ZwpLinuxBufferParamsV1Resource) => {
-    let modifier: bigint;
-    params.on({
-      add: (_fd, _plane, _offset, _stride, high, low) =>
-        (modifier = (BigInt(high) << 32n) | BigInt(low)),
-      create(_width, _height, fourcc) {
-        sent.add(`${formatInfo(fourcc)?.name} ${modifier}`);
-        if (imports) params.sendCreated();
-        else params.sendFailed();
-      },
-    });
-  };
-  const bind = (global: wl.ZwpLinuxDmabufV1Resource) => {
-    global.on({ createParams: serve });
-    for (const [format, modifier] of pairs) {
-      global.sendModifier(
-        formatInfo(format)!.fourcc,
-        Number(modifier >> 32n),
-        Number(modifier & 0xffff_ffffn),
-      );
-    }
-  };
-  server.addGlobal(wl.ZwpLinuxDmabufV1Resource, bind, { version: 3 });
-  return { server, sent };
-}
-
-/** What a camera agrees on with such a compositor, and every kind of buffer that went to it. */
-export async function offerTo(
-  video: string,
-  via: Via,
-  pairs: Parameters<typeof scriptedCompositor>[0],
-  imports: boolean,
-) {
+/** What a camera agrees on with a scripted compositor, and every kind of buffer that went to it. */
+export async function offerTo(video: string, via: Via, script: Script, nodes?: Nodes) {
   using cleanup = new Cleanup();
-  const { server, sent } = scriptedCompositor(pairs, imports);
+  const { server, sent } = nodes
+    ? cleanup.use(withFeedback(script.pairs, nodes))
+    : withoutFeedback(script);
   const client = await connect(cleanup, cleanup.use(server), via);
   const camera = cleanup.use(V4l2Device.open(video));
   const surface = (await client.display.registry()).bind(wl.WlCompositor).createSurface();
@@ -170,7 +132,65 @@ export async function offerTo(
   });
   const generation = await swapchain.collection.commit();
   await client.display.roundtrip();
-  return { ...summary(generation), sent: [...sent] };
+  return { ...summary(generation), sent: [...new Set(sent)] };
+}
+
+/** Takes buffers from a broker, as a client that makes no trial of its own. */
+async function takeUntried(cleanup: Cleanup, broker: string, display: boolean) {
+  const client = cleanup.use(await Client.connect({ display: broker }));
+  const request = { ...SIZE, formats: ['XRGB8888'] };
+  return (await client.createCollection({ request, participants: painter, display })).commit();
+}
+
+/** One such client after another, and how many buffers the compositor had been sent by then. */
+export async function askInTurn(script: Script, shown: readonly boolean[]) {
+  using cleanup = new Cleanup();
+  const { server, sent } = withoutFeedback(script);
+  await connect(cleanup, cleanup.use(server), 'broker');
+  const answers = [];
+  for (const display of shown) {
+    answers.push({ ...summary(await takeUntried(cleanup, 'broker', display)), sent: sent.length });
+  }
+  return answers;
+}
+
+/** What such a client gets from a running broker, and what its compositor then says of each buffer. */
+export async function importUntried(broker: string, compositor: string) {
+  using cleanup = new Cleanup();
+  const generation = await takeUntried(cleanup, broker, true);
+  const device = cleanup.use(await CompositorDevice.open(cleanup.use(wl.connect(compositor))));
+  const imports = await Promise.all(generation.buffers.map((it) => device.importBuffer(it)));
+  return { ...summary(generation), failures: imports.filter((it) => typeof it === 'string') };
+}
+
+/** What a surface agrees on while this process is master of `cards`, as their compositor would be. */
+export async function agreeOnTarget(cards: readonly string[], nodes: Nodes, config: Config) {
+  using cleanup = new Cleanup();
+  for (const card of cards) cleanup.use(KmsDevice.open(card)).openScreen();
+  const { server } = cleanup.use(withFeedback([['XRGB8888', LINEAR]], nodes));
+  const client = await connect(cleanup, cleanup.use(server), 'broker', config);
+  const surface = (await client.display.registry()).bind(wl.WlCompositor).createSurface();
+  const swapchain = await client.createSwapchain(surface, { request: SIZE, participants: painter });
+  return summary(await swapchain.collection.commit());
+}
+
+/** The render nodes that GBM holds for a card, or for a compositor's main device, and whether it allocates. */
+export async function useGbm(card: string, as: 'card' | 'main device' = 'card') {
+  using fd = openNode(card);
+  using allocators = Allocators.open(
+    as === 'card'
+      ? { drm: { path: card, fd } }
+      : { mainDevice: statSync(card, { bigint: true }).rdev },
+  );
+  const isRenderNode = (name: string) => name.startsWith('renderD');
+  const own = readdirSync(`/sys/class/drm/${basename(card)}/device/drm`).find(isRenderNode);
+  const opened = filesOf('self')
+    .map((path) => basename(path))
+    .filter(isRenderNode);
+  if (as !== 'card') return { own, opened };
+  const request = { ...SIZE, formats: ['XRGB8888'], allocator: 'gbm' };
+  using pool = await allocate({ request, participants: [{ name: 'gpu', sets: [{}] }], allocators });
+  return { own, opened, made: pool.ok };
 }
 
 let vgemServer: Disposable | undefined;
@@ -191,15 +211,20 @@ export function stopVgem(): void {
 }
 
 export function interruptUsersOf(node: string): void {
-  const uses = (pid: string) => {
+  const pids = readdirSync('/proc').filter((name) => /^\d+$/.test(name));
+  for (const pid of pids) if (filesOf(pid).includes(node)) process.kill(Number(pid), 'SIGINT');
+}
+
+/** What a process has open. Processes and their files come and go meanwhile. */
+function filesOf(pid: string): string[] {
+  const unlessGone = (read: () => string[]) => {
     try {
-      return readdirSync(`/proc/${pid}/fd`).some(
-        (fd) => readlinkSync(`/proc/${pid}/fd/${fd}`) === node,
-      );
+      return read();
     } catch {
-      return false;
+      return [];
     }
   };
-  const pids = readdirSync('/proc').filter((name) => /^\d+$/.test(name));
-  for (const pid of pids.filter(uses)) process.kill(Number(pid), 'SIGINT');
+  return unlessGone(() => readdirSync(`/proc/${pid}/fd`)).flatMap((fd) =>
+    unlessGone(() => [readlinkSync(`/proc/${pid}/fd/${fd}`)]),
+  );
 }
