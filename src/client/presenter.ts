@@ -11,6 +11,8 @@ export interface Picture {
   readonly height: number;
   /** From here on, the compositor has the buffer. */
   readonly onCommit: () => void;
+  /** Gives the compositor the buffer once more, or returns false if it has been reused. */
+  readonly lendAgain: () => boolean;
 }
 
 interface Queued extends Picture {
@@ -103,19 +105,26 @@ export class Presenter implements Disposable {
   /** Throws if the compositor has deleted one of the objects. */
   #commit(frame: Queued): void {
     const surface = this.#surface;
-    const { buffer, width, height } = frame;
-    surface.attach(buffer, 0, 0);
-    if (surface.supports('damageBuffer')) surface.damageBuffer(0, 0, width, height);
-    else surface.damage(0, 0, 2 ** 31 - 1, 2 ** 31 - 1);
+    this.#attach(frame);
     if (this.#callback === 'none') {
       surface.frame().on({ done: () => this.#called() });
       this.#callback = 'due';
     }
     this.#feedback.request(surface, frame);
-    this.#window?.beginFrame({ width, height });
+    this.#window?.beginFrame(() => {
+      if (frame.lendAgain()) this.#attach(frame);
+    });
     surface.commit();
     this.#inFlight = { frame, wait: deadline(this.#display, this.#patience, () => this.#missed()) };
     frame.onCommit();
+  }
+
+  #attach({ buffer, width, height }: Picture): void {
+    const surface = this.#surface;
+    surface.attach(buffer, 0, 0);
+    if (surface.supports('damageBuffer')) surface.damageBuffer(0, 0, width, height);
+    else surface.damage(0, 0, 2 ** 31 - 1, 2 ** 31 - 1);
+    if (this.#window) this.#window.picture = { width, height };
   }
 
   get #patience(): readonly number[] {

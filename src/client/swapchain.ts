@@ -36,6 +36,8 @@ interface Slot {
   shown?: 'queued' | 'committed' | undefined;
   /** The number of the commit that last carried it. */
   commit: number;
+  /** Whether it still holds the frame of that commit. */
+  intact?: boolean;
 }
 
 interface Acquirer {
@@ -157,6 +159,7 @@ export class Swapchain implements Disposable {
       if (!slot) break;
       slot.hold = slot.generation.hold();
       slot.acquired = true;
+      slot.intact = false;
       this.#acquirers.shift()?.resolve(this.#frameOf(slot));
     }
     if (this.#acquirers.length > 0 && this.#overdue()) {
@@ -202,9 +205,11 @@ export class Swapchain implements Disposable {
         const onCommit = () => {
           slot.shown &&= 'committed';
           slot.commit = ++this.#commits;
+          slot.intact = true;
           this.#serve();
         };
-        return this.#presenter.present({ buffer: wlBuffer, width, height, onCommit });
+        const lendAgain = () => this.#lendAgain(slot);
+        return this.#presenter.present({ buffer: wlBuffer, width, height, onCommit, lendAgain });
       },
       [Symbol.dispose]: () => {
         if (state === 'disposed') return;
@@ -213,6 +218,14 @@ export class Swapchain implements Disposable {
         this.#recycle(slot);
       },
     };
+  }
+
+  #lendAgain(slot: Slot): boolean {
+    if (this.#cause || !slot.intact || !slot.wlBuffer.alive || this.#fences.has(slot)) return false;
+    this.#free = this.#free.filter((other) => other !== slot);
+    slot.hold ??= slot.generation.hold();
+    slot.shown = 'committed';
+    return true;
   }
 
   /** A GPU may still be reading after the release, and a camera does not wait for fences. */

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Rect } from '../buffers/pixels/rect.js';
 import { type Registry, type WpViewport, WpViewporter, type XdgSurface } from '../wayland/index.js';
-import { Backdrop } from './window-backdrop.js';
+import { Bar } from './window-bar.js';
 import {
+  barsOf,
   divide,
-  isWithin,
   type Layout,
   layoutOf,
   type Room,
@@ -33,8 +33,8 @@ export class Fitter implements Disposable {
   readonly #role: XdgSurface;
   readonly #viewporter: WpViewporter | undefined;
   readonly #watch: Disposable;
+  readonly #bars: Bar[] = [];
   #viewport: WpViewport | undefined;
-  #backdrop: Backdrop | undefined;
   #programScales = false;
   #hasGeometry = false;
   #bufferScale = 1;
@@ -65,15 +65,11 @@ export class Fitter implements Disposable {
     const { size, geometry } = this.#scale(upright, room);
     this.size = geometry;
     if (this.#hasGeometry || !sameSize(geometry, size)) this.#setGeometry(geometry);
-    if (isWithin(geometry, size)) this.#backdrop?.hide();
-    else if (Backdrop.isPossible(this.#registry)) {
-      this.#backdrop ??= new Backdrop(this.#registry, this.#surface, this.#viewporter);
-      this.#backdrop.cover(geometry);
-    }
+    this.#blacken(barsOf({ size, geometry }));
   }
 
   [Symbol.dispose](): void {
-    const parts = [this.#watch, this.#backdrop, this.#viewport, this.#viewporter];
+    const parts = [this.#watch, ...this.#bars, this.#viewport, this.#viewporter];
     for (const part of parts) part?.[Symbol.dispose]();
   }
 
@@ -98,10 +94,19 @@ export class Fitter implements Disposable {
     this.size = undefined;
     this.#scaleTo(undefined);
     if (this.#surface.programScale === undefined) this.#shrinkBy(1);
-    this.#backdrop?.hide();
+    this.#blacken([]);
     const binding = mode !== 'floating' && size.width > 0 && size.height > 0;
     if (binding) this.#setGeometry({ x: 0, y: 0, ...size });
     else if (this.#hasGeometry) this.#setGeometry(UNBOUNDED);
+  }
+
+  #blacken(areas: readonly Rect[]): void {
+    // Unmapping a bar is not enough: Mutter 43 would count it when it centres a fullscreen window.
+    for (const bar of this.#bars.splice(areas.length)) bar[Symbol.dispose]();
+    if (!Bar.isPossible(this.#registry)) return;
+    for (const [index, area] of areas.entries()) {
+      (this.#bars[index] ??= new Bar(this.#registry, this.#surface, this.#viewporter)).cover(area);
+    }
   }
 
   #scaleTo(size: Size | undefined): void {

@@ -4,10 +4,10 @@
  *
  *   mode         the size is      picture   window geometry
  *   floating     a hint           600x450   the picture
- *   filled       exact            600x450   800x450 at -100,0, over a black backdrop
+ *   filled       exact            600x450   800x450 at -100,0, with a black bar on each side
  *   fullscreen   a maximum        600x450   the picture
  *
- * A maximized or tiled window is `filled`. A fullscreen one gets no backdrop: the compositor must
+ * A maximized or tiled window is `filled`. A fullscreen one gets no bars: the compositor must
  * centre it and fill the rest, and wlroots and Mutter scan out only a window of a single surface.
  */
 import type { Rect } from '../buffers/pixels/rect.js';
@@ -67,6 +67,20 @@ export function layoutOf(size: Size, room: Room): Layout {
   const [width, height] = [side('width'), side('height')];
   const [x, y] = [(size.width - width) >> 1, (size.height - height) >> 1];
   return { size, geometry: { x, y, width, height } };
+}
+
+/**
+ * What the picture leaves of its window. One surface behind it all would be simpler, but sway 1.7
+ * cuts short a surface that starts to the left of the picture or above it.
+ */
+export function barsOf({ size, geometry: { x, y, width, height } }: Layout): Rect[] {
+  const middle = { x: Math.max(x, 0), width: Math.min(width, size.width) };
+  return [
+    { x, y, width: -x, height },
+    { x: size.width, y, width: x + width - size.width, height },
+    { ...middle, y, height: -y },
+    { ...middle, y: size.height, height: y + height - size.height },
+  ].filter((bar) => bar.width > 0 && bar.height > 0);
 }
 
 export function divide({ width, height }: Size, scale: number): Size {

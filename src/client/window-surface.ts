@@ -26,6 +26,8 @@ export class WindowSurface extends WlSurface {
   picture: Size | undefined;
   /** Whether a swapchain's latest frame is yet to be drawn. */
   inFlight = false;
+  /** Attaches that frame once more, if its buffer still holds it. */
+  attachAgain = (): void => {};
   /** Whether the program's buffer transform swaps width and height. */
   sideways = false;
   /** The buffer scale, if the program has set one. */
@@ -41,9 +43,9 @@ export class WindowSurface extends WlSurface {
     });
   }
 
-  /** A swapchain has attached a buffer of this size, and is about to commit it. */
-  beginFrame(picture: Size): void {
-    this.picture = picture;
+  /** A swapchain is about to commit a frame. */
+  beginFrame(attachAgain: () => void): void {
+    this.attachAgain = attachAgain;
     this.inFlight = true;
   }
 

@@ -78,8 +78,8 @@ class Toplevel implements Window {
   /** The window's size when it was last committed floating. */
   #floated: Size | undefined;
   #unacknowledged: number | undefined;
-  /** Whether the room has changed since the last commit. */
-  #stale = false;
+  /** The room as of the last commit. */
+  #obeyed = this.#room;
 
   constructor(display: Display, registry: Registry, options: WindowOptions) {
     using setup = new Cleanup();
@@ -158,8 +158,8 @@ class Toplevel implements Window {
     const { size, bounds, states } = this.#configure;
     const { scale } = this.#outputs;
     const mode = modeOf(this.#configure);
-    this.#room = { mode, size: mode === 'floating' ? this.#chosen : size, bounds, scale };
-    this.#stale = true;
+    const room = { mode, size: mode === 'floating' ? this.#chosen : size, bounds, scale };
+    if (!isDeepStrictEqual(room, this.#room)) this.#room = room;
     this.#catchUp();
 
     const state = {
@@ -179,14 +179,18 @@ class Toplevel implements Window {
    */
   #catchUp(): void {
     const { surface } = this;
-    if (!this.#stale || !surface.alive || !this.#role.alive) return;
-    if (!surface.picture) this.#acknowledge();
-    else if (!surface.inFlight) surface.commit();
+    if (!surface.alive || !this.#role.alive) return;
+    if (!surface.picture) return this.#acknowledge();
+    if (surface.inFlight) return;
+    const moves = this.#room !== this.#obeyed;
+    // Once Weston 10 has drawn a buffer, its shell ignores commits that bring none.
+    if (moves) surface.attachAgain();
+    if (moves || this.#unacknowledged !== undefined) surface.commit();
   }
 
   #obey(): void {
     if (!this.#role.alive) return;
-    this.#stale = false;
+    this.#obeyed = this.#room;
     this.#acknowledge();
     this.#fitter.fit(this.#room);
     if (this.#room.mode === 'floating') this.#floated = this.#fitter.size;

@@ -21,10 +21,10 @@ const ONE_PIXEL: Size = { width: 1, height: 1 };
 const LARGEST: Size = { width: 16_384, height: 16_384 };
 
 /**
- * Black behind a picture that does not fill its window. Compositors clamp a window's geometry to its
- * surfaces, so something has to be there. It changes with its parent's next commit.
+ * A black bar beside a picture that does not fill its window. Compositors clamp a window's geometry
+ * to its surfaces, so something has to be there. It changes with its parent's next commit.
  */
-export class Backdrop implements Disposable {
+export class Bar implements Disposable {
   readonly #cleanup = new Cleanup();
   readonly #shm: WlShm;
   readonly #surface: WlSurface;
@@ -32,7 +32,6 @@ export class Backdrop implements Disposable {
   readonly #viewport: WpViewport | undefined;
   #buffer: WlBuffer | undefined;
   #bufferSize = OPEN;
-  #shown = false;
 
   static isPossible(registry: Registry): boolean {
     return registry.find(WlSubcompositor) !== undefined && registry.find(WlShm) !== undefined;
@@ -44,25 +43,17 @@ export class Backdrop implements Disposable {
     this.#surface = cleanup.use(cleanup.use(registry.bind(WlCompositor)).createSurface());
     const subcompositor = cleanup.use(registry.bind(WlSubcompositor));
     this.#subsurface = cleanup.use(subcompositor.getSubsurface(this.#surface, parent));
-    this.#subsurface.placeBelow(parent);
     this.#viewport = viewporter && cleanup.use(viewporter.getViewport(this.#surface));
   }
 
   /** `area` is relative to the parent. */
   cover(area: Rect): void {
     const size = this.#viewport ? ONE_PIXEL : area;
-    if (!isWithin(size, LARGEST)) return this.hide();
-    if (!this.#shown || !sameSize(size, this.#bufferSize)) this.#attachBlack(size);
+    if (!isWithin(size, LARGEST)) return;
+    if (!sameSize(size, this.#bufferSize)) this.#attachBlack(size);
     this.#viewport?.setDestination(area.width, area.height);
     this.#subsurface.setPosition(area.x, area.y);
     this.#surface.damage(0, 0, area.width, area.height);
-    this.#surface.commit();
-  }
-
-  hide(): void {
-    if (!this.#shown) return;
-    this.#shown = false;
-    this.#surface.attach(null, 0, 0);
     this.#surface.commit();
   }
 
@@ -73,12 +64,11 @@ export class Backdrop implements Disposable {
 
   /** A new memfd reads as zeroes, which is black, so nothing is drawn. */
   #attachBlack({ width, height }: Size): void {
-    using fd = createSealedMemfd('wlalloc-backdrop', 4 * width * height);
+    using fd = createSealedMemfd('wlalloc-bar', 4 * width * height);
     using pool = this.#shm.createPool(fd, 4 * width * height);
     using _replaced = this.#buffer;
     this.#buffer = pool.createBuffer(0, width, height, 4 * width, WlShmFormat.xrgb8888);
     this.#bufferSize = { width, height };
     this.#surface.attach(this.#buffer, 0, 0);
-    this.#shown = true;
   }
 }
