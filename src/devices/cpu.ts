@@ -1,6 +1,6 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
-import { MAX_SIDE } from '../buffers/pixels/image.js';
-import { FORMATS, LINEAR, type Usage } from '../negotiation/index.js';
+import { BLIT_FORMATS, MAX_SIDE } from '../buffers/pixels/image.js';
+import { LINEAR, type Usage } from '../negotiation/index.js';
 import type { CpuAccess } from '../sys/dmabuf.js';
 import { messageOf } from '../sys/errors.js';
 import { Mapping } from '../sys/mapping.js';
@@ -29,22 +29,23 @@ function whyUnmappable({ layout, fds }: SharedBuffer, access: CpuAccess): string
 
 /**
  * This process's own code as a device: any linear buffer that it can map. Its usages are `cpu-read`
- * and `cpu-write`, both by default. For any other it has no sets.
+ * and `cpu-write`, both by default. For any other it has no sets. Unless the request names formats, it
+ * takes only those that `blit` and `fill` can draw.
  */
 export const cpu: Device = {
-  participant({ formats }, usage = ORDINARY_USAGE) {
+  participant({ formats = BLIT_FORMATS }, usage = ORDINARY_USAGE) {
     const access = accessFor(usage);
     if (!access) return { name: 'cpu', usage, sets: [] };
     return {
       name: 'cpu',
       usage,
-      sets: [{ ...(formats && { formats }), modifiers: [LINEAR] }],
+      sets: [{ formats, modifiers: [LINEAR] }],
       tryImport: (buffer) => whyUnmappable(buffer, access),
     };
   },
 
   support(usage = ORDINARY_USAGE) {
     if (!accessFor(usage)) return { formats: [], maxWidth: 0, maxHeight: 0 };
-    return { formats: FORMATS.map(({ name }) => name), maxWidth: MAX_SIDE, maxHeight: MAX_SIDE };
+    return { formats: BLIT_FORMATS, maxWidth: MAX_SIDE, maxHeight: MAX_SIDE };
   },
 };

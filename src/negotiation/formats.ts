@@ -1,5 +1,18 @@
+import type { CapabilitySet } from './model.js';
+import { LINEAR } from './modifiers.js';
 import type { Samples } from './storage.js';
-import { grey, halfFloats, pairs, planar, type Storage, semiPlanar, word } from './storage.js';
+import {
+  block,
+  blocks,
+  compressedOnly,
+  grey,
+  halfFloats,
+  pairs,
+  planar,
+  type Storage,
+  semiPlanar,
+  word,
+} from './storage.js';
 
 /** How one plane stores pixels: `bytes` for each group of `width` by `height` of them. */
 export interface PlaneInfo {
@@ -17,17 +30,29 @@ export interface FormatInfo {
   readonly fourcc: number;
   /** The `wl_shm.format` value: the fourcc, but for ARGB8888 (0) and XRGB8888 (1). */
   readonly shm: number;
-  /** V4L2 pixel formats that keep all planes in one buffer, best first. */
+  /** Linear V4L2 pixel formats that keep all planes in one buffer, best first. */
   readonly v4l2: readonly number[];
-  /** V4L2 pixel formats that keep each plane in a buffer of its own. */
+  /** Linear V4L2 pixel formats that keep each plane in a buffer of its own. */
   readonly v4l2Separate: readonly number[];
+  /** @internal V4L2 pixel formats that are this format under a modifier. */
+  readonly v4l2Tiled: readonly V4l2Layout[];
   readonly yuv: boolean;
   readonly alpha: boolean;
+  /** False if it exists only under a modifier. Its `planes` then serve to estimate a size. */
+  readonly linear: boolean;
   /** The pixels that share one chroma sample. */
   readonly subsampling: { readonly horizontal: number; readonly vertical: number };
   readonly planes: readonly [PlaneInfo, ...PlaneInfo[]];
   /** @internal Absent where the CPU's loops cannot reach the samples. */
   readonly samples?: Samples;
+}
+
+/** What a V4L2 pixel format says besides the DRM format. */
+export interface V4l2Layout {
+  readonly fourcc: number;
+  readonly modifier: bigint;
+  /** Whether each plane has a buffer of its own. */
+  readonly separate: boolean;
 }
 
 type Row = [name: string, code: string, Storage, v4l2?: string, v4l2Separate?: string];
@@ -102,6 +127,46 @@ const TABLE: readonly Row[] = [
   ['R10', 'R10', grey(10), 'Y10'],
   ['R12', 'R12', grey(12), 'Y12'],
   ['R16', 'R16', grey(16), 'Y16'],
+  ['XVUY8888', 'XVUY', word('X8 V8 U8 Y8'), 'YUVX'],
+  ['AVUY8888', 'AVUY', word('A8 V8 U8 Y8'), 'YUVA'],
+  ['VUY888', 'VU24', word('V8 U8 Y8'), 'YUV3'],
+  ['YVU411', 'YV11', planar('VU', 8, 4, 1)],
+  ['NV15', 'NV15', blocks(2, 2, block(5, 4), block(5, 4, 2)), 'NV15'],
+  ['NV20', 'NV20', blocks(2, 1, block(5, 4), block(5, 4)), 'NV20'],
+  ['NV30', 'NV30', blocks(1, 1, block(5, 4), block(5, 2))],
+  ['P030', 'P030', blocks(2, 2, block(4, 3), block(8, 6, 2))],
+  ['Y410', 'Y410', word('A2 V10 Y10 U10')],
+  ['Y412', 'Y412', word('A16 V16 Y16 U16')],
+  ['Y416', 'Y416', word('A16 V16 Y16 U16')],
+  ['XVYU12_16161616', 'XV36', word('X16 V16 Y16 U16')],
+  ['XVYU16161616', 'XV48', word('X16 V16 Y16 U16')],
+  ['Q410', 'Q410', planar('UV', 16, 1, 1)],
+  ['Q401', 'Q401', planar('VU', 16, 1, 1)],
+  // These keep 2x2 pixels in 8 bytes. DRM counts half of such a tile to each row's stride.
+  ['X0L0', 'X0L0', blocks(2, 2, block(4, 2))],
+  ['Y0L0', 'Y0L0', { ...blocks(2, 2, block(4, 2)), alpha: true }],
+  ['X0L2', 'X0L2', blocks(2, 2, block(4, 2))],
+  ['Y0L2', 'Y0L2', { ...blocks(2, 2, block(4, 2)), alpha: true }],
+  ['YUV420_8BIT', 'YU08', compressedOnly(2, 2, block(3, 2))],
+  ['YUV420_10BIT', 'YU10', compressedOnly(2, 2, block(15, 8))],
+  ['VUY101010', 'VU30', compressedOnly(1, 1, block(4))],
+];
+
+// A tiled V4L2 code is listed only where DRM has the same bytes. That leaves out Q10C, which packs
+// three samples in a word where DRM's compressed P010 does not; the 8x128 tiles, which have no
+// modifier; and MT2T and MT2R, whose modifiers name no format.
+const TILED: readonly [format: string, modifier: bigint, v4l2: string, v4l2Separate?: string][] = [
+  ['NV12', 0x0400_0000_0000_0001n, '', 'TM12'], // SAMSUNG_64_32_TILE
+  ['NV12', 0x0400_0000_0000_0002n, 'HM12', 'VM12'], // SAMSUNG_16_16_TILE, also called generic
+  ['NV12', 0x0500_0000_0000_0001n, 'Q08C'], // QCOM_COMPRESSED
+  ['NV12', 0x0600_0000_0000_0001n, 'VT12'], // VIVANTE_TILED: 4x4, as Hantro decoders make
+  ['NV15', 0x0600_0000_0000_0001n, 'VT15'],
+  ['P010', 0x0600_0000_0000_0001n, 'T010'],
+  ['NV12', 0x0700_0000_0000_0004n, 'NC12', 'Nc12'], // BROADCOM_SAND128, as planes list it
+  ['P030', 0x0700_0000_0000_0004n, 'NC30', 'Nc30'],
+  ['NV12', 0x0900_0000_0000_0001n, 'ST12'], // ALLWINNER_TILED
+  ['NV12', 0x0b00_0000_0000_0001n, '', 'MM21'], // MTK_16L_32S_TILE
+  ['NV12', 0x0b00_0000_0000_0101n, '', 'MT21'], // the same, compressed
 ];
 
 const SHM_CODES: Readonly<Record<string, number>> = { ARGB8888: 0, XRGB8888: 1 };
@@ -113,6 +178,9 @@ export function fourccOf(code: string): number {
 
 const fourccsOf = (codes = '') => (codes === '' ? [] : codes.split(' ').map(fourccOf));
 
+const layoutsOf = (modifier: bigint, joined: readonly number[], apart: readonly number[]) =>
+  [...joined, ...apart].map((fourcc) => ({ fourcc, modifier, separate: apart.includes(fourcc) }));
+
 /** Every known format, in the order of preference for a request that names none. */
 export const FORMATS: readonly FormatInfo[] = TABLE.map(([name, code, layout, v4l2, separate]) => ({
   name,
@@ -121,8 +189,23 @@ export const FORMATS: readonly FormatInfo[] = TABLE.map(([name, code, layout, v4
   shm: SHM_CODES[name] ?? fourccOf(code),
   v4l2: fourccsOf(v4l2),
   v4l2Separate: fourccsOf(separate),
+  v4l2Tiled: TILED.filter(([format]) => format === name).flatMap(([, modifier, joined, apart]) =>
+    layoutsOf(modifier, fourccsOf(joined), fourccsOf(apart)),
+  ),
   ...layout,
 }));
+
+/** The formats that the first release knew. Its clients cannot be given any other. */
+export const FIRST_FORMATS = FORMATS.slice(0, FORMATS.findIndex(({ name }) => name === 'R16') + 1);
+const FIRST_NAMES = new Set(FIRST_FORMATS.map(({ name }) => name));
+
+/** The same sets, for a party that knows only `FIRST_FORMATS`. */
+export function inFirstFormats(sets: readonly CapabilitySet[]): readonly CapabilitySet[] {
+  const usable = (name: string) => FIRST_NAMES.has(name) || !formatInfo(name);
+  if (sets.every(({ formats }) => formats?.every(usable))) return sets;
+  const any = [...FIRST_NAMES];
+  return sets.map((set) => ({ ...set, formats: set.formats?.filter(usable) ?? any }));
+}
 
 const INDEX = new Map<string | number, FormatInfo>(
   FORMATS.flatMap((format) =>
@@ -135,6 +218,22 @@ export function formatInfo(nameOrCode: string | number): FormatInfo | undefined 
   const format = INDEX.get(nameOrCode);
   if (format || typeof nameOrCode === 'number') return format;
   return INDEX.get(nameOrCode.trim().toUpperCase());
+}
+
+const V4L2_INDEX = new Map(
+  FORMATS.flatMap((info) =>
+    [...layoutsOf(LINEAR, info.v4l2, info.v4l2Separate), ...info.v4l2Tiled].map((layout) => [
+      layout.fourcc,
+      { info, ...layout },
+    ]),
+  ),
+);
+
+/** A V4L2 pixel format in DRM's words. Nothing for a bitstream, Bayer, or a tiling that DRM lacks. */
+export function v4l2Format(
+  fourcc: number,
+): (V4l2Layout & { readonly info: FormatInfo }) | undefined {
+  return V4L2_INDEX.get(fourcc);
 }
 
 /**

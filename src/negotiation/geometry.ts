@@ -16,12 +16,28 @@ function leastFactor(quarterCount: number, alignment: number): number {
 }
 
 export function paddedWidth(format: FormatInfo, width: number, needs: Needs): number {
-  return roundUp(width, lcm(needs.widthAlign, format.subsampling.horizontal));
+  const aligned = roundUp(width, lcm(needs.widthAlign, format.subsampling.horizontal));
+  // Every plane holds whole blocks, and a chroma block of P030 is wider than one of luma.
+  return roundUp(aligned, Math.max(format.planes[0].width, format.planes[1]?.width ?? 1));
 }
 
-/** The least linear layout for these needs. It does not look at upper bounds. */
-export function layOut(format: FormatInfo, width: number, height: number, needs: Needs): Geometry {
-  const rows = roundUp(height, lcm(needs.heightAlign, format.subsampling.vertical));
+/** The rows that a plane takes. Packed planes all follow from `rows`; others may each have more. */
+function planeRows(plane: PlaneInfo, index: number, rows: number, needs: Needs): number {
+  return Math.max(Math.ceil(rows / plane.height), needs.minPlaneRows?.[index] ?? 0);
+}
+
+function allocatedRows(format: FormatInfo, height: number, needs: Needs): number {
+  let least = height;
+  needs.minPlaneRows?.forEach((rows, index) => {
+    const plane = format.planes[index];
+    if (plane && (index === 0 || needs.planes === 'packed'))
+      least = Math.max(least, rows * plane.height);
+  });
+  return roundUp(least, lcm(needs.heightAlign, format.subsampling.vertical));
+}
+
+/** What plane 0's stride must be a multiple of, for the strides in proportion to it to be aligned. */
+function strideStep(format: FormatInfo, rows: number, needs: Needs): number {
   let step = 1;
   let start = 0;
   for (const plane of format.planes) {
@@ -31,21 +47,32 @@ export function layOut(format: FormatInfo, width: number, height: number, needs:
     }
     start += (quarters(format, plane) * rows) / plane.height;
   }
+  return step;
+}
+
+/** The least linear layout for these needs. It does not look at upper bounds. */
+export function layOut(format: FormatInfo, width: number, height: number, needs: Needs): Geometry {
+  const rows = allocatedRows(format, height, needs);
   const { rowBytes } = planeExtent(format, 0, paddedWidth(format, width, needs), rows);
-  const firstStride = roundUp(Math.max(rowBytes, needs.minStride), step);
+  const independent = needs.independentStrides && needs.planes !== 'packed';
+  const basis = roundUp(
+    Math.max(rowBytes, needs.minStride),
+    independent ? 1 : strideStep(format, rows, needs),
+  );
 
   const planes: PlaneLayout[] = [];
   const sizes: number[] = [];
   const separate = needs.planes === 'separate';
   let end = 0;
   for (const plane of format.planes) {
-    const stride = (firstStride * quarters(format, plane)) / 4;
+    const share = (basis * quarters(format, plane)) / 4;
+    const stride = independent ? roundUp(Math.ceil(share), needs.strideAlign) : share;
     const offset = separate ? 0 : roundUp(end, needs.offsetAlign);
-    end = offset + (stride * rows) / plane.height;
+    end = offset + stride * planeRows(plane, planes.length, rows, needs);
     if (separate) sizes.push(sizeFor(end, stride, planes.length === 0, needs));
     planes.push({ offset, stride });
   }
-  if (!separate) sizes.push(sizeFor(end, firstStride, true, needs));
+  if (!separate) sizes.push(sizeFor(end, planes[0]?.stride ?? 0, true, needs));
   return { rows, planes, sizes };
 }
 

@@ -14,6 +14,7 @@ export function checkLayout(layout: BufferLayout): void {
   const refuse = (problem: string) => new InputError(`layout: ${problem}`);
   const format = formatInfo(layout.format);
   if (!format) throw refuse(`unknown format ${layout.format}`);
+  if (modifier === LINEAR && !format.linear) throw refuse(`${format.name} has no linear layout`);
   if (rows < height) throw refuse(`${rows} rows cannot hold a height of ${height}`);
   // A modifier may add planes of its own, or fold the format's into one.
   if (modifier === LINEAR && planes.length !== format.planes.length) {

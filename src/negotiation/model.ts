@@ -60,7 +60,11 @@ export interface Constraints {
   readonly widthAlign?: number;
   readonly heightAlign?: number;
   readonly maxRows?: number;
+  /** The least allocated rows of each plane, from plane 0. */
+  readonly minPlaneRows?: readonly number[];
   readonly strideAlign?: number;
+  /** Round each plane's stride up to `strideAlign` on its own, unless the planes are packed. */
+  readonly independentStrides?: boolean;
   readonly minStride?: number;
   readonly maxStride?: number;
   readonly offsetAlign?: number;

@@ -70,6 +70,11 @@ const arm: Namer = (code) => {
   return `AFBC(${[block, ...flags(code, 4, modes)].join(',')})`;
 };
 
+const mediatek: Namer = (code) => {
+  if (code === 0x101n) return '16L_32S_TILE(COMPRESSED)';
+  return code === 1n ? '16L_32S_TILE' : undefined;
+};
+
 /** In the order of the vendor byte, from 1. */
 const VENDORS: readonly (readonly [string, Namer])[] = [
   ['INTEL', intel],
@@ -82,6 +87,7 @@ const VENDORS: readonly (readonly [string, Namer])[] = [
   ['ARM', arm],
   ['ALLWINNER', numbered('TILED')],
   ['AMLOGIC', numbered('FBC(BASIC)', 'FBC(SCATTER)')],
+  ['MTK', mediatek],
 ];
 
 /** A modifier as JSON carries it: `0x` and 16 digits. */

@@ -25,7 +25,10 @@ export interface Samples {
   readonly unusedField?: boolean;
 }
 
-export type Storage = Pick<FormatInfo, 'yuv' | 'alpha' | 'subsampling' | 'planes' | 'samples'>;
+export type Storage = Pick<
+  FormatInfo,
+  'yuv' | 'alpha' | 'linear' | 'subsampling' | 'planes' | 'samples'
+>;
 
 export const block = (bytes: number, width = 1, height = 1): PlaneInfo => ({
   bytes,
@@ -47,7 +50,14 @@ function channel(
 function stored(samples: Samples, ...planes: Storage['planes']): Storage {
   const [, { across, down }, , alpha] = samples.channels;
   const subsampling = { horizontal: across, vertical: down };
-  return { alpha: alpha !== undefined, yuv: samples.kind === 'yuv', planes, subsampling, samples };
+  return {
+    alpha: alpha !== undefined,
+    yuv: samples.kind === 'yuv',
+    linear: true,
+    planes,
+    subsampling,
+    samples,
+  };
 }
 
 /** A little-endian word for each pixel. `X2 R10 G10 B10` lists its fields, highest first. */
@@ -108,4 +118,18 @@ export function planar(order: 'UV' | 'VU', bits: number, across: number, down: n
   const channels = [channel(0, 0, bits, bits / 8), at('U'), at('V')] as const;
   const chroma = block(bits / 8, across, down);
   return stored({ kind: 'yuv', channels }, block(bits / 8), chroma, chroma);
+}
+
+/** YUV whose samples come in blocks that the CPU's loops cannot take apart. */
+export function blocks(
+  horizontal: number,
+  vertical: number,
+  ...planes: Storage['planes']
+): Storage {
+  return { alpha: false, yuv: true, linear: true, planes, subsampling: { horizontal, vertical } };
+}
+
+/** YUV that has no layout without a modifier. `plane` says what it would take uncompressed. */
+export function compressedOnly(horizontal: number, vertical: number, plane: PlaneInfo): Storage {
+  return { ...blocks(horizontal, vertical, plane), linear: false };
 }

@@ -1,8 +1,11 @@
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { FORMATS, formatInfo } from 'wlalloc';
 import { BLIT_FORMATS, blit, createPixels, fill } from 'wlalloc/devices';
 import { chooseLoops } from '../../src/buffers/pixels/loops.js';
+import { scratchDirectory } from '../support/cli.js';
 import { largestDifference, noisyPixels, packed, toArgb } from '../support/pixels.js';
 import { lacks } from '../support/requires.js';
 
@@ -92,8 +95,20 @@ test('the portable loops can be forced', () => {
   chooseLoops('fastest');
 });
 
-test('every format of the table keeps a colour', () => {
-  expect(BLIT_FORMATS).toEqual(FORMATS.map(({ name }) => name));
+const IN_BLOCKS = ['NV15', 'NV20', 'NV30', 'P030', 'X0L0', 'Y0L0', 'X0L2', 'Y0L2'];
+
+test.each(IN_BLOCKS)('%s is refused for anything but a whole copy', (format) => {
+  const picture = noisyPixels({ format, width: 12, height: 4 });
+  const refusal = `the CPU cannot draw with the format ${format}`;
+  expect(() => toArgb(picture)).toThrow(refusal);
+  expect(() => fill(picture, [0, 0, 0])).toThrow(refusal);
+  expect(() => blit(picture, createPixels({ format, width: 24, height: 4 }))).toThrow(refusal);
+  expect(() => blit(picture, createPixels(picture.layout), { transform: 2 })).toThrow(refusal);
+});
+
+test('every other linear format keeps a colour', () => {
+  const drawable = FORMATS.filter(({ name, linear }) => linear && !IN_BLOCKS.includes(name));
+  expect(BLIT_FORMATS).toEqual(drawable.map(({ name }) => name));
   for (const format of BLIT_FORMATS) {
     const picture = noisyPixels({ format, width: 37, height: 3 }, 1, 7);
     fill(picture, [204, 102, 51]);
@@ -113,6 +128,10 @@ test.each([
   ['ABGR16161616F', '38003400bc004000', [64, 0, 255, 128]],
   ['AYUV', '80eb8080', [255, 255, 255, 128]],
   ['XVYU2101010', '200eb200', [255, 255, 255, 255]],
+  ['Y410', 'a00eb200', [255, 255, 255, 170]],
+  ['Y416', '80808000eb008000', [255, 255, 255, 128]],
+  ['AVUY8888', '408080eb', [255, 255, 255, 64]],
+  ['VUY888', 'f05a51', [0, 0, 254, 255]],
   ['Y210', '8000eb008000eb00', [255, 255, 255, 255]],
 ])('%s has its fields where DRM puts them', (format, word, bgra) => {
   const bytes = Buffer.from(word, 'hex').reverse();
@@ -127,7 +146,7 @@ test('grey is full range unless it says otherwise', () => {
   expect(toArgb({ layout: { ...layout, colorRange: 'limited' }, planes })[0]).toBe(0);
 });
 
-test.each(BLIT_FORMATS)('%s is copied between strides unchanged', (format) => {
+test.each([...BLIT_FORMATS, ...IN_BLOCKS])('%s is copied between strides unchanged', (format) => {
   const layout = { format, width: 10, height: 7 };
   const [source, target] = [noisyPixels(layout, 1, 3), noisyPixels(layout, 7, 12)];
   blit(source, target);
@@ -164,16 +183,24 @@ describe.skipIf(lacks('ffmpeg'))('ffmpeg', () => {
     XRGB1555:rgb555le XBGR1555:bgr555le XRGB4444:rgb444le XRGB2101010:x2rgb10le
     XBGR2101010:x2bgr10le ARGB16161616:bgra64le ABGR16161616:rgba64le NV24:nv24 NV42:nv42
     YUV422:yuv422p YUV444:yuv444p YUV411:yuv411p YUV410:yuv410p P010:p010le P016:p016le P210:p210le
-    R8:gray R10:gray10le R12:gray12le R16:gray16le`;
+    R8:gray R10:gray10le R12:gray12le R16:gray16le Q410:yuv444p16le`;
 
   test('makes of each format what we do', () => {
     const pairs = NAMES.split(/\s+/).map((pair) => pair.split(':'));
     const colour = ['-f', 'rawvideo', '-pix_fmt', 'rgb24', '-s', '16x16', '-i', '-'];
-    const outputs = (name) => ['-frames:v', '1', '-f', 'rawvideo', '-pix_fmt', name, '-'];
+    const directory = scratchDirectory();
+    const outputs = pairs.flatMap(([, name]) => [
+      '-f',
+      'rawvideo',
+      '-pix_fmt',
+      name,
+      join(directory, name),
+    ]);
     const input = Buffer.alloc(16 * 16 * 3, Uint8Array.of(204, 102, 51));
+    execFileSync('ffmpeg', ['-v', 'error', ...colour, ...outputs], { input });
     for (const [format, name] of pairs) {
       const theirs = createPixels({ format, width: 16, height: 16 });
-      let raw = execFileSync('ffmpeg', ['-v', 'error', ...colour, ...outputs(name)], { input });
+      let raw = readFileSync(join(directory, name));
       for (const { bytes } of theirs.planes) raw = raw.subarray(raw.copy(bytes));
       const expected = /^R\d/.test(format) ? [127, 127, 127, 255] : [51, 102, 204, 255];
       // ffmpeg dithers into the short formats.

@@ -3,7 +3,7 @@ import { cameraParticipant } from '../../src/devices/v4l2/participant.js';
 import { decodeUsage, encodeUsage } from '../../src/negotiation/encoding/index.js';
 import { fourccOf } from '../../src/negotiation/formats.js';
 import { FORMATS, negotiate } from '../../src/negotiation/index.js';
-import { BLIT_FORMATS, type CameraDescription } from '../../src/public/devices.js';
+import { blit, type CameraDescription, createPixels } from '../../src/public/devices.js';
 
 const sizes = (text) =>
   text.split(' ').map((size) => {
@@ -131,5 +131,8 @@ test('V4L2 letters are translated, and formats with the same needs share a set',
 
 test('every V4L2 format can be copied', () => {
   const mapped = FORMATS.filter(({ v4l2, v4l2Separate }) => v4l2.length + v4l2Separate.length > 0);
-  expect(BLIT_FORMATS).toEqual(expect.arrayContaining(mapped.map(({ name }) => name)));
+  for (const { name } of mapped) {
+    const layout = { format: name, width: 12, height: 4 };
+    expect(() => blit(createPixels(layout), createPixels(layout)), name).not.toThrow();
+  }
 });

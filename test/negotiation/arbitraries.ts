@@ -19,7 +19,7 @@ function sparse(members: Record<string, fc.Arbitrary<unknown>>, most: number) {
   return fc.array(fc.oneof(...entries), { maxLength: most }).map(Object.fromEntries);
 }
 
-const formats = some('NV12', 'YUYV', 'YUV420', 'RGB888', 'NV24', 'YUV410');
+const formats = some('NV12', 'YUYV', 'YUV420', 'RGB888', 'NV24', 'YUV410', 'NV15', 'P030');
 const modifiers = fc.oneof(
   fc.constant('any' as const),
   some(LINEAR, INVALID, (1n << 56n) + 1n, (1n << 56n) + 2n),
@@ -41,6 +41,8 @@ const constraints = sparse(
     widthAlign: pick(2, 3, 16),
     heightAlign: pick(2, 3, 16),
     maxRows: pick(16, 30),
+    minPlaneRows: pick([16], [25, 16], [0, 3, 20]),
+    independentStrides: fc.boolean(),
     strideAlign: pick(2, 3, 16, 48),
     minStride: pick(33, 64),
     maxStride: pick(64, 96),

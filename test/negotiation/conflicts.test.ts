@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { FORMATS, INVALID } from 'wlalloc';
+import { INVALID } from 'wlalloc';
+import { FIRST_FORMATS } from '../../src/negotiation/formats.js';
 import { answer, type Parties } from './scenarios.js';
 
 const bystander = { strideAlign: 2, dmabuf: true, maxWidth: 4096 };
@@ -135,7 +136,7 @@ test("a pool past the allocator's bytes suggests a smaller picture", () => {
 test('formats that fail for one reason make one conflict', () => {
   const result = answer({ a: { maxHeight: 480 }, b: {} }, { formats: undefined });
   expect(result.conflicts).toMatchObject([
-    { field: 'maxHeight', formats: FORMATS.map(({ name }) => name) },
+    { field: 'maxHeight', formats: FIRST_FORMATS.map(({ name }) => name) },
   ]);
 });
 
@@ -179,5 +180,34 @@ test.each<[string, string[], Parties]>([
 test('somebody must name the modifier', () => {
   expect(answer({ a: [{ modifiers: 'any' }] }).conflicts[0]?.message).toMatch(
     /some set must name the modifier/,
+  );
+});
+
+test.each([
+  [['P010'], undefined, 'NV12, YUYV, NV15, XRGB8888, ARGB8888 or 4 more'],
+  [['R8'], undefined, 'XRGB8888, ARGB8888, ABGR8888, ABGR2101010, ARGB1555 or 4 more'],
+  [['P010'], ['P010', 'NV15'], 'NV15, NV12, YUYV, XRGB8888, ARGB8888 or 4 more'],
+])('beside %j and a request for %j, a long list of formats begins %s', (made, formats, shown) => {
+  const listed = [
+    'ABGR2101010',
+    'ABGR8888',
+    'ARGB1555',
+    'ARGB8888',
+    'C8',
+    'NV12',
+    'NV15',
+    'XRGB8888',
+    'YUYV',
+  ];
+  const { conflicts } = answer(
+    { decoder: [{ formats: made }], plane: [{ formats: listed }] },
+    { formats },
+  );
+  expect(conflicts[0]?.message).toContain(`plane takes ${shown}`);
+});
+
+test('allocators that are all left out are named together', () => {
+  expect(answer({ a: { allocators: ['vram'] } }).conflicts[0]?.message).toBe(
+    'a needs memory from vram, but carveout and pages are not among them',
   );
 });

@@ -11,7 +11,7 @@ import {
   parseScenario,
   stringifyScenario,
 } from 'wlalloc';
-import { decodeRequest } from '../../src/negotiation/encoding/index.js';
+import { decodeRequest, encodeMerged } from '../../src/negotiation/encoding/index.js';
 import * as limits from '../../src/negotiation/limits.js';
 import { CODECS, GOLDEN } from './codecs.js';
 import { answer, scenarioOf } from './scenarios.js';
@@ -132,4 +132,23 @@ test.each<[RegExp, Uint8Array]>([
 ])('bad bytes: %s', (message, bytes) => {
   expect(() => decodeSets(bytes)).toThrow(InputError);
   expect(() => decodeSets(bytes)).toThrow(message);
+});
+
+test('records that the first version lacks are must-understand in a set, and never from a server', () => {
+  const constraints = { strideAlign: 128, minPlaneRows: [1088, 0, 0], independentStrides: true };
+  const marked = ([vendor, header, ...payload]: number[]) => [
+    vendor!,
+    header! + MUST_UNDERSTAND,
+    ...payload,
+  ];
+  const later = [record(90, 1088), record(91, 1)];
+  const bytes = encodeSets([{ constraints }]);
+  expect(bytes).toEqual(encoded(SET, record(71, 128), ...later.map(marked)));
+  expect(decodeSets(bytes)).toEqual([{ constraints: { ...constraints, minPlaneRows: [1088] } }]);
+  expect(encodeMerged({ constraints, capabilities: [] })).toEqual(
+    encoded(record(71, 128), ...later),
+  );
+  expect(encodeSets([{ constraints: { minPlaneRows: [0], independentStrides: false } }])).toEqual(
+    encoded(SET),
+  );
 });

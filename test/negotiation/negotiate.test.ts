@@ -54,6 +54,80 @@ describe('layout', () => {
     });
   });
 
+  describe('strides that are aligned each on its own', () => {
+    const VGA = { width: 640, height: 480, formats: ['YUV420'] };
+    const camera = { strideAlign: 128, independentStrides: true };
+    const stridesOf = (parties) => {
+      const result = answer(parties, VGA);
+      return result.ok ? result.planes?.map(({ stride }) => stride) : result.conflicts[0]?.message;
+    };
+
+    test('need less padding than strides in proportion', () => {
+      expect(stridesOf({ camera: { strideAlign: 128 } })).toEqual([768, 384, 384]);
+      expect(stridesOf({ camera: { ...camera, planes: 'separate' } })).toEqual([640, 384, 384]);
+      expect(stridesOf({ camera, gpu: { strideAlign: 256 } })).toEqual([768, 512, 512]);
+    });
+
+    test('stay in proportion for a party that needs packed planes', () => {
+      expect(stridesOf({ camera, encoder: { planes: 'packed' } })).toEqual([768, 384, 384]);
+    });
+
+    test('are found when they are what makes a stride limit hold', () => {
+      const display = { strideAlign: 128, maxStride: 640 };
+      expect(stridesOf({ display, camera: [{}, { constraints: camera }] })).toEqual([
+        640, 384, 384,
+      ]);
+    });
+
+    test('leave the blame with what made the stride too wide', () => {
+      expect(stridesOf({ camera: { ...camera, maxStride: 640 }, gpu: { minStride: 641 } })).toMatch(
+        /^camera needs a stride of at most 640, gpu needs a stride of at least 641/,
+      );
+    });
+  });
+
+  test('a decoder that codes more rows than are visible', () => {
+    const decoder = {
+      maxHeight: 360,
+      minPlaneRows: [368],
+      maxRows: 368,
+      planes: 'packed',
+    } as const;
+    const request = { width: 1280, height: 360 };
+    expect(answer({ decoder }, request)).toMatchObject({
+      height: 360,
+      rows: 368,
+      size: 706_560,
+      planes: planes([0, 1280], [471_040, 1280]),
+    });
+    expect(answer({ decoder, scaler: { maxRows: 360 } }, request).conflicts[0]?.message).toMatch(
+      /^decoder needs at least 368 rows in plane 0, scaler needs at most 360 rows/,
+    );
+  });
+
+  test('each plane gets its least rows, and packed planes get them together', () => {
+    const parties = { a: { minPlaneRows: [608, 310] }, b: { minPlaneRows: [0, 320, 999] } };
+    expect(answer(parties)).toMatchObject({
+      rows: 608,
+      size: 800 * (608 + 320),
+      constraints: { minPlaneRows: [608, 320, 999] },
+    });
+    expect(answer({ ...parties, c: { planes: 'separate' } })).toMatchObject({
+      sizes: [800 * 608, 800 * 320],
+    });
+    expect(answer({ ...parties, c: { planes: 'packed' } })).toMatchObject({
+      rows: 640,
+      size: 800 * 960,
+    });
+  });
+
+  test('more rows are tried where they let packed planes keep their stride', () => {
+    const display = { planes: 'packed', offsetAlign: 4096, maxStride: 800 } as const;
+    expect(answer({ display, decoder: [{}, { constraints: { heightAlign: 128 } }] })).toMatchObject(
+      { rows: 640, planes: planes([0, 800], [512_000, 800]) },
+    );
+  });
+
   test('an importer can ask for more bytes than a fixed stride gives', () => {
     const result = answer({
       camera: { minStride: 800, maxStride: 800 },

@@ -37,20 +37,37 @@ function layoutOf({ request }: Scenario, name: string, sets: readonly Capability
     request.width,
     (w) => aligned('widthAlign', w) && w % subsampling.horizontal === 0,
   );
+  const whole = least(width, (w) => planes.every((plane) => w % plane.width === 0));
+  const leastRows = (plane: number) =>
+    Math.max(0, ...valuesOf(sets, 'minPlaneRows').map((list) => list[plane] ?? 0));
   const rows = least(
     request.height,
-    (h) => aligned('heightAlign', h) && h % subsampling.vertical === 0,
+    (h) =>
+      aligned('heightAlign', h) &&
+      h % subsampling.vertical === 0 &&
+      planes.every(
+        ({ height }, plane) => h / height >= leastRows(plane) || (plane > 0 && mode !== 'packed'),
+      ),
   );
-  const perPixel = planes.map((plane) => plane.bytes / plane.width);
-  const stridesFor = (first: number) => perPixel.map((bytes) => (first * bytes) / perPixel[0]!);
-  const first = least(Math.max(width * perPixel[0]!, ...all('minStride')), (candidate) => {
+  const rowsOf = (plane: number) => Math.max(rows / planes[plane]!.height, leastRows(plane));
+  const [luma] = planes;
+  const inProportion = (first: number) =>
+    planes.map(({ bytes, width }) => (first * bytes * luma.width) / (width * luma.bytes));
+  const narrowest = Math.max((whole / luma.width) * luma.bytes, ...all('minStride'));
+  const suits = (candidate: number) => {
     let offset = 0;
-    return stridesFor(candidate).every((stride, plane) => {
+    return inProportion(candidate).every((stride, plane) => {
       const placed = mode !== 'packed' || aligned('offsetAlign', offset);
-      offset += (stride * rows) / planes[plane]!.height;
+      offset += stride * rowsOf(plane);
       return placed && Number.isInteger(stride) && aligned('strideAlign', stride);
     });
-  });
+  };
+  const strides =
+    valuesOf(sets, 'independentStrides').includes(true) && mode !== 'packed'
+      ? inProportion(narrowest).map((bytes) =>
+          least(Math.ceil(bytes), (stride) => aligned('strideAlign', stride)),
+        )
+      : inProportion(least(narrowest, suits));
 
   const sizeOf = (end: number, stride: number, atLeast: number[]) =>
     least(Math.max(end + Math.max(0, ...all('extraRows')) * stride, ...atLeast), (size) =>
@@ -58,16 +75,16 @@ function layoutOf({ request }: Scenario, name: string, sets: readonly Capability
     );
   let end = 0;
   const own: number[] = [];
-  const placed = stridesFor(first).map((stride, plane) => {
+  const placed = strides.map((stride, plane) => {
     const offset = mode === 'separate' ? 0 : least(end, (start) => aligned('offsetAlign', start));
-    end = offset + (stride * rows) / planes[plane]!.height;
+    end = offset + stride * rowsOf(plane);
     own.push(sizeOf(end, stride, plane === 0 ? all('minSize') : []));
     return { offset, stride };
   });
   return {
     rows,
     planes: placed,
-    sizes: mode === 'separate' ? own : [sizeOf(end, first, all('minSize'))],
+    sizes: mode === 'separate' ? own : [sizeOf(end, strides[0]!, all('minSize'))],
   };
 }
 

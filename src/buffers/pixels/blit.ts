@@ -1,5 +1,5 @@
 import type { Pixels } from '../buffer.js';
-import { blankImage, crop, type Image, imageOf, startsOnGrid } from './image.js';
+import { blankImage, checkDrawable, crop, type Image, imageOf, startsOnGrid } from './image.js';
 import { type Axis, copy, draw, encode, repack, type Sampling } from './loops.js';
 import { boundsOf, describeRect, intersection, isWhole, type Rect } from './rect.js';
 
@@ -32,7 +32,8 @@ const MIRRORS = [
  * Draws one picture into another, between any two of `BLIT_FORMATS`, scaling bilinearly. Unscaled,
  * nothing is lost within one format, or between YUV formats of one depth, subsampling and colours.
  * Other conversions have 8 bits a channel. YUV that names no colours is taken as limited range, and
- * as BT.601 up to 576 rows, else BT.709. Grey is full range unless it says otherwise.
+ * as BT.601 up to 576 rows, else BT.709. Grey is full range unless it says otherwise. Any other linear
+ * format, such as NV15, can only be copied whole: at the same size, and without options.
  *
  * XRGB8888 and ARGB8888 are the fast targets and the only ones to blend onto. In a subsampled target
  * the area must start on a chroma sample. The pictures must not overlap. Throws a RangeError, having
@@ -41,6 +42,13 @@ const MIRRORS = [
 export function blit(source: Pixels, target: Pixels, options: BlitOptions = {}): void {
   const from = imageOf(source);
   const whole = imageOf(target);
+  const alike =
+    from.coding === whole.coding && from.width === whole.width && from.height === whole.height;
+  if (alike && !from.coding.format.samples && Object.keys(options).length === 0) {
+    return copy(from, whole);
+  }
+  checkDrawable(from);
+  checkDrawable(whole);
   const { destination = boundsOf(whole), clip = destination, transform = 0 } = options;
   const area = intersection(destination, clip, boundsOf(whole));
   if (!area) return;

@@ -1,5 +1,5 @@
 import type { Pixels } from '../buffer.js';
-import { blankImage, crop, imageOf } from './image.js';
+import { blankImage, checkDrawable, crop, imageOf } from './image.js';
 import { encode, repeat } from './loops.js';
 import { boundsOf, intersection, type Rect } from './rect.js';
 
@@ -12,6 +12,7 @@ export type Color = readonly [red: number, green: number, blue: number, alpha?: 
  */
 export function fill(target: Pixels, color: Color, rect?: Rect): void {
   const image = imageOf(target);
+  checkDrawable(image);
   const area = intersection(boundsOf(image), rect ?? boundsOf(image));
   if (!area) return;
   const { horizontal, vertical } = image.coding.format.subsampling;

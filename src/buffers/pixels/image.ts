@@ -43,6 +43,16 @@ function matricesOf({ kind, channels }: Samples, colors: Colors): Matrices {
   return rgbMatrices(channels, kind === 'half-float');
 }
 
+const NO_MATRICES: Matrices = { decode: new Float32Array(), encode: new Float32Array() };
+
+const cannotDraw = (format: string) =>
+  new RangeError(`the CPU cannot draw with the format ${format}`);
+
+/** Throws a RangeError for a format whose rows can be read and copied, but not its pixels. */
+export function checkDrawable({ coding: { format } }: Image): void {
+  if (!format.samples) throw cannotDraw(format.name);
+}
+
 function codingOf(layout: Pixels['layout']): Coding {
   const { width, height, colorEncoding, colorRange } = layout;
   if (![width, height].every((side) => Number.isInteger(side) && side > 0 && side <= MAX_SIDE)) {
@@ -55,13 +65,13 @@ function codingOf(layout: Pixels['layout']): Coding {
   const known = codings.get(key);
   if (known) return known;
 
-  const samples = format?.samples;
-  if (!samples) throw new RangeError(`the CPU cannot draw with the format ${layout.format}`);
+  if (!format?.linear) throw cannotDraw(layout.format);
+  const { samples } = format;
   const coding = {
     format,
     colors: format.yuv ? `${encoding} ${range}` : undefined,
-    channels: Int32Array.from([0, 1, 2, 3].flatMap((index) => fieldsOf(samples.channels[index]))),
-    ...matricesOf(samples, { encoding, range }),
+    channels: Int32Array.from([0, 1, 2, 3].flatMap((index) => fieldsOf(samples?.channels[index]))),
+    ...(samples ? matricesOf(samples, { encoding, range }) : NO_MATRICES),
   };
   codings.set(key, coding);
   return coding;

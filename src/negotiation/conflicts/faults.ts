@@ -201,6 +201,8 @@ function blame<Against>(
     return { field, fact, claims: choice.map((option) => claimOn(option, [field])) };
   }
 
+  // This one only makes a layout smaller, so it is never to blame and never taken away.
+  const given = needsOf({ independentStrides: whole.needs.independentStrides });
   const asks = choice.flatMap((option) =>
     Object.entries(constraintsOf(option.demands.needs))
       .filter(([key]) => key !== 'protected')
@@ -212,7 +214,7 @@ function blame<Against>(
   );
   const proposalWith = (some: typeof asks | readonly (typeof asks)[number][]) => {
     problem.budget.spend(COST.judge + COST.unite * some.length);
-    return proposalFor(uniteAll(some.map(({ needs }) => needs)) ?? needsOf());
+    return proposalFor(uniteAll([given, ...some.map(({ needs }) => needs)]) ?? needsOf());
   };
   const guilty = minimal(asks, (some) => rule.broken(proposalWith(some), against));
   const claims = choice.flatMap((option) => {

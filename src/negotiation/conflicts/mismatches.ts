@@ -1,6 +1,6 @@
 /** Why the parties have no format, or no modifier, in common. */
 
-import { type FormatInfo, formatInfo } from '../formats.js';
+import { FORMATS, type FormatInfo, formatInfo } from '../formats.js';
 import { INVALID, LINEAR, modifierName, sortedModifiers } from '../modifiers.js';
 import { COST } from '../search/budget.js';
 import { commonDevice, makersOf } from '../search/cells.js';
@@ -42,6 +42,29 @@ function qualifier(party: Party, spare: number): string {
   return party.floor + spare === 0 ? ' without a copy' : ' without more copies';
 }
 
+/**
+ * A long list is cut short, so it begins with what the request asks for, and then with the formats
+ * that are of a kind with what the others have: YUV beside YUV. The table's order does the rest.
+ */
+function mostUsefulFirst(names: readonly string[], own: Party, problem: Problem): string[] {
+  const asked = problem.request.formats ?? [];
+  const others = problem.parties.filter((party) => party !== own);
+  const theirs = FORMATS.filter(({ name }) =>
+    asked.length > 0 ? asked.includes(name) : others.some((party) => party.names(name)),
+  );
+  const kinds = new Set(theirs.map(({ yuv }) => yuv));
+  const known = FORMATS.filter(({ name }) => names.includes(name));
+  const nearness = ({ name, yuv }: FormatInfo) =>
+    Number(asked.includes(name)) + Number(kinds.has(yuv));
+  return [
+    ...new Set([
+      ...names.filter((name) => name === 'any format'),
+      ...known.sort((a, b) => nearness(b) - nearness(a)).map(({ name }) => name),
+      ...names.filter((name) => !formatInfo(name)).sort(),
+    ]),
+  ];
+}
+
 export function formatMismatches(problem: Problem, maxCopies: number): Finding[] {
   const { request, existing, parties } = problem;
   const spare = maxCopies - copiesFloor(problem);
@@ -61,7 +84,11 @@ export function formatMismatches(problem: Problem, maxCopies: number): Finding[]
       const sets = party.participant.sets.filter(
         ({ copies = 0 }) => copies === party.floor || spare === NEVER,
       );
-      const names = [...new Set(sets.flatMap((set) => set.formats ?? 'any format'))].sort();
+      const names = mostUsefulFirst(
+        [...new Set(sets.flatMap((set) => set.formats ?? 'any format'))],
+        party,
+        problem,
+      );
       const taken = listed(
         names.map((name) =>
           formatInfo(name) || name === 'any format' ? name : `${name} (unknown)`,
@@ -108,7 +135,7 @@ export function modifierMismatches(
         (modifier) => modifier !== INVALID || some.length === 1 || commonDevice(some) !== undefined,
       );
   const unmakeable = (some: readonly Party[]) =>
-    shared(some).every((modifier) => makersOf(problem, modifier, commonDevice(some)) === 0);
+    shared(some).every((modifier) => makersOf(problem, format, modifier, commonDevice(some)) === 0);
 
   const claimOf = (party: Party) => {
     const { device } = party.participant;
@@ -153,8 +180,14 @@ export function modifierMismatches(
   if (!unmakeable(parties)) {
     return [finding(parties, 'some set must name the modifier')];
   }
+  const possible = common.filter((modifier) => format.linear || modifier !== LINEAR);
+  if (possible.length === 0) {
+    const onlyLinear = (some: readonly Party[]) => shared(some).every((one) => one === LINEAR);
+    const fact = `${format.name} has no linear layout`;
+    return culprits(parties, onlyLinear).map((group) => finding(group, fact));
+  }
   const only = existing?.allocator ?? problem.request.allocator;
-  const fact = `${only === undefined ? 'no allocator can' : `${only} cannot`} make ${namesOf(common, commonDevice(parties) ?? 'no named device')}`;
+  const fact = `${only === undefined ? 'no allocator can' : `${only} cannot`} make ${namesOf(possible, commonDevice(parties) ?? 'no named device')}`;
   return culprits(parties, unmakeable).map((group) => finding(group, fact, DISTANCE.allocator));
 }
 

@@ -93,7 +93,13 @@ function joinAllocators(findings: readonly Finding[]): Finding[] {
       const fresh =
         b.against?.filter(({ party }) => a.against?.every((one) => one.party !== party)) ?? [];
       if (fresh.length === 0) return a;
-      return { ...a, against: [...(a.against ?? []), ...fresh], fact: `${a.fact} and ${b.fact}` };
+      const against = [...(a.against ?? []), ...fresh];
+      const names = against.map(({ party }) => party);
+      const fact =
+        a.field === 'allocators'
+          ? `${listed(names, 'and')} are not among them`
+          : `${a.fact} and ${b.fact}`;
+      return { ...a, against, fact };
     },
   );
 }

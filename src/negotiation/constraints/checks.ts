@@ -58,6 +58,20 @@ export function hasPlanesAsAsked(p: Proposal): boolean {
   return sizes.length === 1 && (!starts || planes.every(({ offset }, at) => offset === starts[at]));
 }
 
+/** The rows that each plane has before the next one begins, or its memory ends. */
+export function roomOf({ geometry: { planes, sizes } }: Proposal): number[] {
+  return planes.map(({ offset, stride }, plane) => {
+    const later = planes.map((other) => other.offset).filter((start) => start > offset);
+    const end = sizes.length > 1 ? (sizes[plane] ?? 0) : Math.min(...sizes, ...later);
+    return Math.floor((end - offset) / stride);
+  });
+}
+
+export function hasLeastRows(p: Proposal): boolean {
+  const least = p.needs.minPlaneRows;
+  return !least || roomOf(p).every((rows, plane) => rows >= (least[plane] ?? 0));
+}
+
 export function hasSpareRows(p: Proposal): boolean {
   const { planes, sizes } = p.geometry;
   return endsOf(p).every((end, plane) => {

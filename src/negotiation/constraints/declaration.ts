@@ -1,7 +1,7 @@
 /** All that must be said of a constraint. A declaration that leaves out a part does not compile. */
 import * as payloads from '../encoding/payloads.js';
 import { boolean, integer, list, oneOf, type Shape, text } from '../input/shape.js';
-import { MAX_ALLOCATORS, MAX_ENTRIES, MAX_NAME_LENGTH } from '../limits.js';
+import { MAX_ALLOCATORS, MAX_ENTRIES, MAX_NAME_LENGTH, MAX_PLANES } from '../limits.js';
 import type { AllocatorProperties, Constraints } from '../model.js';
 import type { Check } from './checks.js';
 import type { Merge } from './merges.js';
@@ -20,6 +20,8 @@ export type Need<Name extends Field> = Name extends 'colorEncodings' | 'colorRan
 export interface Declaration<Name extends Field> {
   /** Its number in the protocol's encoding. */
   readonly record: number;
+  /** The protocol version that added it, if not the first. Older peers must refuse it, not skip it. */
+  readonly since?: number;
   readonly type: ValueType<Value<Name>>;
   readonly merge: Merge<Value<Name>, Need<Name>> | Merge<Constraints[Name], Need<Name>>;
   /** For the JSON Schemas. */
@@ -48,7 +50,7 @@ interface AllChecks {
   /** Of buffers that exist. */
   readonly real: Check;
   readonly allocator: Check<AllocatorProperties>;
-  /** It only changes what this other constraint's check measures. */
+  /** It only changes how this other constraint is met, or measured. */
   readonly partOf: Field;
 }
 
@@ -69,6 +71,11 @@ export const name = { shape: text(MAX_NAME_LENGTH), payload: payloads.text };
 export const names = {
   shape: list(name.shape, MAX_ALLOCATORS),
   payload: payloads.listOf(name.payload),
+};
+
+export const rowsByPlane = {
+  shape: list(integer(0, 0xffff_ffff), MAX_PLANES),
+  payload: payloads.listOf(payloads.word),
 };
 
 export function oneWordOf<Word extends string>(all: readonly Word[]): ValueType<Word> {

@@ -83,3 +83,21 @@ export function commonWords<Word>(
     value: (mask) => wordsIn(all, mask),
   };
 }
+
+type Numbers = readonly number[] | undefined;
+
+/** Zeroes at the end ask for nothing, and neither does an empty list. */
+function trimmed(numbers: Numbers): Numbers {
+  const length = (numbers?.findLastIndex((number) => number > 0) ?? -1) + 1;
+  return length > 0 ? numbers?.slice(0, length) : undefined;
+}
+
+function pairwise(choose: (a: number, b: number) => number) {
+  return (a: Numbers = [], b: Numbers = []): Numbers =>
+    trimmed((a.length > b.length ? a : b).map((_, at) => choose(a[at] ?? 0, b[at] ?? 0)));
+}
+
+export const greatestOfEach: Merge<Numbers> = {
+  ...plain<Numbers>('max', undefined, pairwise(Math.max), pairwise(Math.min)),
+  need: trimmed,
+};

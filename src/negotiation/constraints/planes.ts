@@ -1,18 +1,28 @@
 /** Constraints on how the planes lie in memory. */
 import type { Constraints } from '../model.js';
-import { PLANE_MODES } from '../words.js';
+import { listed, PLANE_MODES } from '../words.js';
 import {
   type Check,
   exact,
+  hasLeastRows,
   hasPlanesAsAsked,
   hasSpareRows,
   holdsPaddedRows,
   isAligned,
   type Proposal,
+  roomOf,
   strideOf,
 } from './checks.js';
-import { amount, type Checks, type Declarations, oneWordOf, positive } from './declaration.js';
-import { equalIfGiven, greatest, least, multiple } from './merges.js';
+import {
+  amount,
+  type Checks,
+  type Declarations,
+  flag,
+  oneWordOf,
+  positive,
+  rowsByPlane,
+} from './declaration.js';
+import { anyTrue, equalIfGiven, greatest, greatestOfEach, least, multiple } from './merges.js';
 
 /** For what `layOut` meets by construction, so that only real buffers can break it. */
 const laidOut = (fact: Check['fact'], broken: Check['broken']): Checks => ({
@@ -46,6 +56,24 @@ export const PLANES = {
       },
     },
   },
+  minPlaneRows: {
+    record: 90,
+    since: 2,
+    type: rowsByPlane,
+    merge: greatestOfEach,
+    meaning: 'The least allocated rows of each plane, from plane 0.',
+    words: ({ minPlaneRows = [] }) =>
+      `at least ${listed(
+        minPlaneRows.flatMap((least, plane) =>
+          least > 0 ? `${least} rows in plane ${plane}` : [],
+        ),
+        'and',
+      )}`,
+    check: laidOut(
+      (p) => `the planes have room for ${roomOf(p).join(', ')} rows`,
+      (p) => p.linear && !hasLeastRows(p),
+    ),
+  },
   widthAlign: {
     record: 68,
     type: positive,
@@ -72,6 +100,15 @@ export const PLANES = {
     check: laidOut(strides, (p) =>
       p.geometry.planes.some(({ stride }) => stride % p.needs.strideAlign !== 0),
     ),
+  },
+  independentStrides: {
+    record: 91,
+    since: 2,
+    type: flag,
+    merge: anyTrue,
+    meaning: "Each plane's stride is rounded up to strideAlign on its own.",
+    words: () => "each plane's stride aligned on its own",
+    check: { partOf: 'strideAlign' },
   },
   minStride: {
     record: 72,

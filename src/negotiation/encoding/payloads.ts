@@ -10,6 +10,11 @@ export interface Payload<Value> {
   read(from: Reader): Value;
 }
 
+export const word: Payload<number> = {
+  write: (to, value) => to.word(value),
+  read: (from) => from.word(),
+};
+
 export const signed: Payload<number> = {
   write: (to, value) => to.word(value >>> 0),
   read: (from) => from.word() | 0,

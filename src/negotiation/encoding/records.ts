@@ -20,11 +20,12 @@ export class Writer {
   }
 
   /** Writes a record of this protocol, around whatever `payload` writes. */
-  record(name: number, payload: () => void): void {
+  record(name: number, payload: () => void, mustUnderstand = false): void {
     const header = this.#reserve(8);
     payload();
     this.#bytes.writeUInt16LE(name, header + 4);
-    this.#bytes.writeUInt16LE((this.#length - header - 8) / 4, header + 6);
+    const words = (this.#length - header - 8) / 4;
+    this.#bytes.writeUInt16LE(mustUnderstand ? words | MUST_UNDERSTAND : words, header + 6);
   }
 
   mustUnderstand({ vendor, name }: RecordId): void {

@@ -1,4 +1,4 @@
-import { eachConstraint } from '../constraints/table.js';
+import { CONSTRAINTS, eachConstraint } from '../constraints/table.js';
 import { InputError } from '../errors.js';
 import { fourccName } from '../formats.js';
 import * as shapes from '../input/model-shapes.js';
@@ -38,12 +38,21 @@ export const MODIFIER_ROWS: Rows<ModifierRecords> = {
   anyModifier: [35, flag],
 };
 
-const SET_TABLE = new Table<FlatSet>({
-  copies: [SET_RECORD, number],
-  formats: [33, listOf(format)],
-  ...MODIFIER_ROWS,
-  ...NEEDS_ROWS,
-});
+/** An older server that skipped one of these would hand out buffers that break it. */
+const LATER_RECORDS = Object.values(CONSTRAINTS).flatMap(({ record, since }) =>
+  since ? record : [],
+);
+
+const SET_TABLE = new Table<FlatSet>(
+  {
+    copies: [SET_RECORD, number],
+    formats: [33, listOf(format)],
+    ...MODIFIER_ROWS,
+    ...NEEDS_ROWS,
+  },
+  LATER_RECORDS,
+);
+// The layout beside it already meets every constraint, so an older client may skip any of them.
 const MERGED_TABLE = new Table(NEEDS_ROWS);
 
 export function modifierRecords(modifiers: CapabilitySet['modifiers']): ModifierRecords {

@@ -24,8 +24,11 @@ interface Entry {
 /** Maps the members of a flat object to records and back. It checks framing, not meaning. */
 export class Table<Value extends object> {
   readonly #entries: ReadonlyMap<number, Entry>;
+  readonly #marked: readonly number[];
 
-  constructor(rows: Rows<Value>) {
+  /** The records in `marked` are written as must-understand. */
+  constructor(rows: Rows<Value>, marked: readonly number[] = []) {
+    this.#marked = marked;
     const all = Object.entries(
       rows as Record<string, readonly [number, Payload<unknown>, 'each'?]>,
     );
@@ -47,7 +50,7 @@ export class Table<Value extends object> {
       const member = (value as Record<string, unknown>)[key];
       if (member === undefined) continue;
       for (const item of repeats ? (member as unknown[]) : [member]) {
-        to.record(name, () => payload.write(to, item));
+        to.record(name, () => payload.write(to, item), this.#marked.includes(name));
       }
     }
     for (const id of value.notUnderstood ?? []) {

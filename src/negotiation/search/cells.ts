@@ -3,7 +3,7 @@ import type { AllocatorProperties, Refusal } from '../model.js';
 import { INVALID, LINEAR } from '../modifiers.js';
 import { COST } from './budget.js';
 import { type Demands, type IndexedSet, type Party, salted } from './party.js';
-import { compareText, type Problem } from './problem.js';
+import { compareText, DEFAULT_ALLOCATORS, type Problem } from './problem.js';
 
 /** One way for a party to use a format and modifier. */
 export interface Option {
@@ -41,12 +41,20 @@ export function commonDevice(parties: readonly Party[]): string | undefined {
 const modifierSets = new WeakMap<Problem['allocators'], (ReadonlySet<bigint> | undefined)[]>();
 
 /** The allocators that may be used and can make `modifier` for parties on `device`. */
-export function makersOf(problem: Problem, modifier: bigint, device: string | undefined): number {
+export function makersOf(
+  problem: Problem,
+  format: FormatInfo,
+  modifier: bigint,
+  device: string | undefined,
+): number {
+  if (!format.linear && modifier === LINEAR) return 0;
   const { allocators, request, existing } = problem;
   const only = existing?.allocator ?? request.allocator;
   const makes = ({ modifiers }: AllocatorProperties, bit: number) => {
     if (existing || modifiers === 'any') return true;
-    if (!modifiers) return modifier === LINEAR;
+    // Where a scenario names no allocator, one is assumed for a format that only a driver can make.
+    if (!modifiers)
+      return modifier === LINEAR || (!format.linear && allocators === DEFAULT_ALLOCATORS);
     if (modifiers.length <= 8) return modifiers.includes(modifier);
     const sets = modifierSets.get(allocators) ?? [];
     modifierSets.set(allocators, sets);
@@ -88,7 +96,7 @@ export function cellsOf(problem: Problem, format: FormatInfo): Cell[] {
     budget.spend(COST.index * parties.length + COST.entry * (allocators.length + refusals.length));
     if (!indexes.every(({ named, any }) => any.length > 0 || named.has(key))) continue;
     const modifier = salted(key);
-    const makers = makersOf(problem, modifier, device);
+    const makers = makersOf(problem, format, modifier, device);
     if (makers === 0) continue;
 
     const singledOut = refusals.some((refusal) => refusal.modifier === modifier);

@@ -71,6 +71,10 @@ export class Party {
     return this.#anyFormat.length > 0 || this.#byFormat.has(format);
   }
 
+  names(format: string): boolean {
+    return this.#byFormat.has(format);
+  }
+
   /** Every set that allows the format. */
   all(format: string): readonly IndexedSet[] {
     const own = this.#byFormat.get(format) ?? [];

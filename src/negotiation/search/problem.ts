@@ -1,5 +1,5 @@
 import type { Proposal } from '../constraints/checks.js';
-import { FORMATS, type FormatInfo, formatInfo } from '../formats.js';
+import { FIRST_FORMATS, FORMATS, type FormatInfo, formatInfo } from '../formats.js';
 import { layOut } from '../geometry.js';
 import type {
   AllocatorProperties,
@@ -31,7 +31,7 @@ export interface Problem {
   readonly budget: Budget;
 }
 
-const DEFAULT_ALLOCATORS: readonly AllocatorProperties[] = [{ name: 'system' }];
+export const DEFAULT_ALLOCATORS: readonly AllocatorProperties[] = [{ name: 'system' }];
 
 export function compareText(a: string, b: string): number {
   return a < b ? -1 : Number(a > b);
@@ -44,11 +44,11 @@ export function problemOf(
   existing?: ExistingBuffers,
   budget = new Budget(),
 ): Problem {
-  const { request, participants, allocators = DEFAULT_ALLOCATORS, refusals = [] } = scenario;
+  const { request, participants, allocators, refusals = [] } = scenario;
   return {
     request,
     parties: participants.map((party, index) => new Party(party, index, budget)).sort(byName),
-    allocators: allocators.toSorted(byName),
+    allocators: allocators?.toSorted(byName) ?? DEFAULT_ALLOCATORS,
     refusals,
     count: existing?.count ?? countFor(participants),
     existing,
@@ -67,10 +67,16 @@ export function countFor(participants: readonly Participant[]): number {
   return Math.max(held + slack, min);
 }
 
+const LATER_FORMATS = FORMATS.slice(FIRST_FORMATS.length);
+
 /** The formats to try, best first. */
-export function formatsOf({ request, existing }: Problem): readonly FormatInfo[] {
+export function formatsOf({ request, existing, parties }: Problem): readonly FormatInfo[] {
   const names = existing ? [existing.layout.format] : request.formats;
-  if (!names) return FORMATS;
+  if (!names) {
+    // The later formats are for particular devices, so it takes a party that names one to try it.
+    const named = LATER_FORMATS.filter(({ name }) => parties.some((party) => party.names(name)));
+    return named.length > 0 ? [...FIRST_FORMATS, ...named] : FIRST_FORMATS;
+  }
   const formats = new Set<FormatInfo>();
   for (const name of names) {
     const format = formatInfo(name);

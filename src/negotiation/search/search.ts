@@ -14,7 +14,7 @@
 
 import type { Proposal } from '../constraints/checks.js';
 import { totalSize } from '../geometry.js';
-import type { AllocatorProperties } from '../model.js';
+import type { AllocatorProperties, Constraints } from '../model.js';
 import { amended, either, keyOf, type Needs, NO_NEEDS, unite, uniteAll } from '../needs.js';
 import { ALLOCATOR_RULES } from '../rules.js';
 import { COST } from './budget.js';
@@ -97,9 +97,7 @@ export function searchCell(
   let levels = lists;
   let inevitable: Needs | undefined;
   const leastCopies = (options: readonly Option[]) => options[0]?.demands.copies ?? 0;
-  const mayYetSeparate =
-    cell.format.planes.length > 1 &&
-    levels.some((options) => options.some(({ demands }) => demands.needs.planes === 'separate'));
+  const savings = savingsIn(cell, lists);
   const mustName = wanted === 'best';
   let visited: Map<string, number> | undefined;
   let best = toBeat;
@@ -123,9 +121,12 @@ export function searchCell(
 
   function promising(needs: Needs, copies: number, mask: number): boolean {
     if (judge(needs, copies, mask)) return true;
-    // The one need that can make a buffer smaller: separate planes have no gaps between them.
-    if (!mayYetSeparate || needs.planes) return false;
-    return judge(amended(needs, { planes: 'separate' }), copies, mask) !== undefined;
+    // Packed planes reach `offsetAlign` through the stride, and more rows may let a smaller one do.
+    if (needs.planes === 'packed' && needs.offsetAlign > 1) {
+      return judge(amended(needs, { offsetAlign: 1 }), copies, mask) !== undefined;
+    }
+    const open = savings.filter(({ planes }) => !planes || !needs.planes);
+    return open.some((saving) => judge(amended(needs, saving), copies, mask));
   }
 
   /** `copies` counts the parties still to choose at their least. */
@@ -200,6 +201,20 @@ export function searchCell(
   levels = levels.toSorted((a, b) => a.length - b.length);
   descend(0, undefined, fewestCopies(), cell.makers, false);
   return best;
+}
+
+/**
+ * The two needs that can make a buffer smaller, where some set has them: separate planes have no
+ * gaps between them, and independent strides less padding. A bound must allow for each, and both.
+ */
+function savingsIn({ format }: Cell, lists: readonly (readonly Option[])[]): Constraints[] {
+  const savings: Constraints[] = [];
+  if (format.planes.length === 1) return savings;
+  const someSet = (asks: (needs: Needs) => boolean) =>
+    lists.some((options) => options.some(({ demands }) => asks(demands.needs)));
+  if (someSet(({ planes }) => planes === 'separate')) savings.push({ planes: 'separate' });
+  if (!someSet(({ independentStrides }) => independentStrides)) return savings;
+  return [...savings, ...[{}, ...savings].map((one) => ({ ...one, independentStrides: true }))];
 }
 
 /** Returns a test of whether every party has a match for a protection domain and required capabilities. */
