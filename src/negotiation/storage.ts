@@ -25,10 +25,10 @@ export interface Samples {
   readonly unusedField?: boolean;
 }
 
-export type Storage = Pick<
-  FormatInfo,
-  'yuv' | 'alpha' | 'linear' | 'subsampling' | 'planes' | 'samples'
->;
+export interface Storage
+  extends Pick<FormatInfo, 'yuv' | 'alpha' | 'linear' | 'subsampling' | 'planes'> {
+  readonly samples?: Samples;
+}
 
 export const block = (bytes: number, width = 1, height = 1): PlaneInfo => ({
   bytes,
