@@ -115,7 +115,7 @@
                           RECORD(71, 1), 64 };
   </description>
 
-  <interface name="wlalloc_v1" version="1">
+  <interface name="wlalloc_v1" version="2">
     <description summary="create and join collections">
       The global. When it is bound, the server sends an allocator event for
       each allocator that this client may use, then done.
@@ -203,7 +203,7 @@
     </event>
   </interface>
 
-  <interface name="wlalloc_collection_v1" version="1">
+  <interface name="wlalloc_collection_v1" version="2">
     <description summary="membership of a collection">
       A member describes its participants with add_participant and add_sets,
       then commits. The server answers with an offer, or with failed.
@@ -223,6 +223,7 @@
         memory        one for each file descriptor of a buffer
         allocator
         choice        one for each of this member's participants
+        chosen_set    one for each of them too, since version 2
         constraints
         conflict      any number: why fewer copies were impossible
         passed_over   any number: what was tried first
@@ -241,12 +242,16 @@
       buffers suit it. If they do not, the collection migrates: the others
       receive invalidated, and everybody is offered a new generation. If the
       collection is pinned, or the others cannot follow, only the latecomer
-      fails, and nothing changes for the rest.
+      fails, and nothing changes for the rest. A migratable commit of the owner
+      may also migrate the collection when the current buffers would do, if
+      others would be better and nobody is pinned.
 
       No member can hold up the others for long. One that leaves its first
       offer unanswered past the server's deadline receives ended. One that does
       so during a migration keeps what it has, and counts as pinned until it
-      next commits, accepts or rejects.
+      next commits, accepts or rejects. A migration that was offered to one
+      member alone stays on offer instead, and until it is answered the commits
+      of newcomers fail as busy.
 
       The buffers of a generation stay valid for as long as a client keeps
       them, whatever happens to the collection.
@@ -467,10 +472,11 @@
 
     <request name="reject">
       <description summary="the offered buffers do not work">
-        A participant cannot import the generation. The server will not again
-        offer that allocator, format and modifier for use by that participant
-        with the same number of copies. The reason appears in conflicts and in
-        passed_over events.
+        A participant cannot import the generation. The server goes on to a
+        candidate that differs in allocator, format or modifier, or in that
+        participant's copies. The rejection belongs to the commit that the offer
+        names, so a new commit starts afresh. The reason appears in conflicts
+        and in passed_over events.
 
         The server replies with withdrawn, then with another offer or, if this
         member has a commit outstanding and no candidate is left, with failed.
@@ -676,7 +682,9 @@
         The member must now accept or reject, unless this was a dry run.
 
         If others is 0, nobody else has to agree, and a member that accepts may
-        use the buffers at once without waiting for ready.
+        use the buffers at once without waiting for ready. The server does not
+        withdraw such buffers unless the member rejects them, though it may end
+        a membership whose first offer goes unanswered.
       </description>
       <arg name="count" type="uint" summary="buffers in the pool"/>
       <arg name="others" type="uint" summary="other members that this offer also went to"/>
@@ -731,9 +739,18 @@
       <arg name="reason" type="uint" enum="failure"/>
       <arg name="message" type="string" summary="for people"/>
     </event>
+
+    <event name="chosen_set" since="2">
+      <description summary="which set one participant uses">
+        Sent for each of this member's participants, in the order in which they
+        were added. A client that gets none has only the copies in choice to go
+        by, and must itself find a set that the offer meets.
+      </description>
+      <arg name="index" type="uint" summary="in that participant's list of sets, from 0"/>
+    </event>
   </interface>
 
-  <interface name="wlalloc_invitation_v1" version="1">
+  <interface name="wlalloc_invitation_v1" version="2">
     <description summary="a one-use token">
       The server sends token at once and ended later, or only ended if it
       refuses the invitation.

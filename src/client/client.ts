@@ -66,7 +66,7 @@ export class Client implements Disposable {
 
   /** The allocators that this client may use. */
   allocators(): Promise<readonly AllocatorProperties[]> {
-    return this.#provider.allocators();
+    return this.#provider.listAllocators();
   }
 
   async createWindow(options: WindowOptions = {}): Promise<Window> {

@@ -1,16 +1,22 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Offer } from '../collection/member.js';
+import type { Terms } from '../collection/terms.js';
 import type { Party } from '../devices/device.js';
 import type { Request } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
-import { asError } from '../sys/errors.js';
+import { asError, messageOf } from '../sys/errors.js';
 import { Holds } from '../sys/holds.js';
-import type { Channel, ChannelEvents, Offer } from './channel/channel.js';
+import { fitText } from '../wayland/pieces.js';
+import type { Channel, ChannelEvents } from './channel/channel.js';
 import { Commits } from './commits.js';
-import { Generation, type Terms } from './generation.js';
+import { Generation } from './generation.js';
 import { tryOffer } from './trial.js';
 
 export interface MemberOptions {
-  /** This member's parties. A function is asked again for each new request, as on a resize. */
+  /**
+   * This member's parties. A function is asked again for each new request, as on a resize. If it
+   * throws, this member cannot follow, and that request fails with what it threw.
+   */
   readonly participants: readonly Party[] | ((request: Request) => readonly Party[]);
   /**
    * Called with each generation as it becomes current, the first included. The one before is closed
@@ -27,6 +33,9 @@ export interface Showing {
   /** Readies a generation for the screen before it is accepted, or returns why it cannot. */
   prepare?(generation: Generation): Promise<string | undefined>;
 }
+
+/** The protocol's limit on a participant's `unable`. */
+const MAX_UNABLE_BYTES = 512;
 
 interface Offered {
   readonly generation: Generation;
@@ -122,7 +131,10 @@ export class Collection implements Disposable {
     return this.#pins.take();
   }
 
-  /** @internal A pin does not hold back a member's own commits, so this one has to wait by itself. */
+  /**
+   * @internal Commits again because the display has changed. The server lets a member's own commit
+   * move the buffers even while it has pinned them, so this waits for the pin to end.
+   */
   followDisplay(): void {
     this.#displayChanged = this.#pins.held || !this.#options.onGeneration;
     if (!this.#displayChanged) this.#refresh();
@@ -143,12 +155,23 @@ export class Collection implements Disposable {
   #wanted(request: Request | undefined): Request | undefined {
     if (request && !this.#owner)
       throw new Error("only a collection's owner can change its request");
-    return request ?? (this.#owner ? this.#commits.wanted : undefined) ?? this.#request;
+    return request ?? (this.#owner ? this.#commits.latest?.request : undefined) ?? this.#request;
   }
 
   /** Describes the parties again, for a change that nobody awaits. */
   #refresh(): void {
-    if (this.#commits.wanted) this.commit().catch(() => {});
+    const [{ latest }, request] = [this.#commits, this.#wanted(undefined)];
+    if (!latest || !request || this.#cause) return;
+    let serial: number;
+    try {
+      serial = this.#send(request, false);
+    } catch (error) {
+      // Silence would leave the earlier sets in force, for a request that the parties have refused.
+      const unable = fitText(`cannot follow the request: ${messageOf(error)}`, MAX_UNABLE_BYTES);
+      const name = latest.participants[0]?.name ?? '';
+      serial = this.#send(request, false, [{ name, sets: [], unable }]);
+    }
+    this.#commits.expectGeneration(serial).catch(() => {});
   }
 
   async #told(): Promise<Request> {
@@ -157,13 +180,17 @@ export class Collection implements Disposable {
     return this.#request;
   }
 
-  #send(request: Request, dryRun: boolean): number {
+  #parties(request: Request): readonly Party[] {
+    const { participants } = this.#options;
+    const own = typeof participants === 'function' ? participants(request) : participants;
+    return this.#showing.party ? [...own, this.#showing.party(request)] : own;
+  }
+
+  #send(request: Request, dryRun: boolean, instead?: readonly Party[]): number {
     if (this.#cause) throw this.#cause;
-    const { participants: given, onGeneration } = this.#options;
-    const own = typeof given === 'function' ? given(request) : given;
-    const participants = this.#showing.party ? [...own, this.#showing.party(request)] : own;
+    const participants = instead ?? this.#parties(request);
     const serial = this.#commits.nextSerial();
-    const migratable = onGeneration !== undefined;
+    const migratable = this.#options.onGeneration !== undefined;
     this.#open.commit({
       serial,
       request: this.#owner ? request : undefined,
@@ -208,7 +235,7 @@ export class Collection implements Disposable {
     const { participants: parties, request } = sent;
     // Another member's commit may be for a request that the owner has changed since.
     const asked = this.#owner ? request : offer.terms.layout;
-    let rejection = tryOffer(asked, parties, offer.terms, buffer);
+    let rejection = tryOffer(asked, parties, offer, buffer);
     if (!rejection && this.#showing.prepare && generation !== this.current) {
       using _hold = generation.hold();
       const reason = await this.#showing.prepare(generation);
@@ -219,7 +246,7 @@ export class Collection implements Disposable {
       return this.#channel?.reject(generation.id, rejection.participant, rejection.reason);
     offered.accepted = true;
     this.#channel?.accept(generation.id);
-    // A migration can still be withdrawn if this answer comes late, so only the first skips the wait.
+    // A version 1 server may withdraw a migration if this answer is late, so only the first skips the wait.
     if (offer.others === 0 && !this.current) this.#ready(generation.id);
   }
 

@@ -1,6 +1,7 @@
+import type { Terms } from '../collection/terms.js';
 import type { Party } from '../devices/device.js';
 import type { Request } from '../negotiation/index.js';
-import type { Generation, Terms } from './generation.js';
+import type { Generation } from './generation.js';
 
 interface Sent {
   readonly request: Request;
@@ -24,9 +25,9 @@ export class Commits {
   #inForce = 0;
   #lastSerial = 0;
 
-  /** The request of the newest commit that is on its way, or else of the one in force. */
-  get wanted(): Request | undefined {
-    return this.#sent.get([...this.#waiters.keys()].at(-1) ?? this.#inForce)?.request;
+  /** The newest commit that is on its way, or else the one in force. */
+  get latest(): Sent | undefined {
+    return this.#sent.get([...this.#waiters.keys()].at(-1) ?? this.#inForce);
   }
 
   nextSerial(): number {

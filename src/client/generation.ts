@@ -1,36 +1,7 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
-import type {
-  AllocatorProperties,
-  BufferLayout,
-  Capability,
-  Conflict,
-  Constraints,
-  Refusal,
-} from '../negotiation/index.js';
+import type { Terms } from '../collection/terms.js';
 import { Cleanup } from '../sys/cleanup.js';
 import { Holds } from '../sys/holds.js';
-
-/** What all parties of a collection need together. It changes as they come and go. */
-export interface Merged {
-  /** Copies per frame, summed over all parties. */
-  readonly copies: number;
-  readonly constraints: Constraints;
-  readonly capabilities: readonly Capability[];
-}
-
-/** What was agreed. */
-export interface Terms extends Merged {
-  /** In a dry run, `planes` is empty unless the modifier is `LINEAR`. */
-  readonly layout: BufferLayout;
-  readonly count: number;
-  readonly allocator: AllocatorProperties;
-  /** The copies that fall to each of this member's participants, in their order. */
-  readonly choices: readonly number[];
-  /** When `copies` is above 0: why fewer was impossible. */
-  readonly conflicts: readonly Conflict[];
-  /** What was tried first, and why it did not work. */
-  readonly passedOver: readonly Pick<Refusal, 'allocator' | 'participant' | 'reason'>[];
-}
 
 /**
  * One allocation of a collection's pool. The collection holds its current generation; the buffers

@@ -1,57 +1,57 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
-import type { Party } from '../devices/device.js';
-import { type Request, verify } from '../negotiation/index.js';
-import { messageOf } from '../sys/errors.js';
-import type { Terms } from './generation.js';
+import type { Answer, Offer } from '../collection/member.js';
+import type { Terms } from '../collection/terms.js';
+import { type Party, tryImport } from '../devices/device.js';
+import { type CapabilitySet, formatInfo, type Request, verify } from '../negotiation/index.js';
 
-export interface Rejection {
-  readonly participant: number;
-  readonly reason: string;
-}
-
-/** Checks an offer against the request and each party's own sets, and lets the party try a buffer. */
+/** Checks that an offer is of what was asked for, and lets each party try a buffer with its set. */
 export function tryOffer(
   { width, height, formats }: Request,
   parties: readonly Party[],
-  terms: Terms,
+  { terms, sets }: Offer,
   buffer: SharedBuffer,
-): Rejection | undefined {
+): Exclude<Answer, 'accepted'> | undefined {
+  const { layout, allocator } = terms;
+  const listed = formats?.some((format) => formatInfo(format)?.name === layout.format) ?? true;
+  if (!listed || layout.width !== width || layout.height !== height) {
+    const reason = `${layout.width}x${layout.height} ${layout.format} was not asked for`;
+    return { participant: 0, reason };
+  }
   for (const [participant, party] of parties.entries()) {
-    try {
-      const reason = tryParty(
-        { width, height, formats },
-        party,
-        terms.choices[participant],
-        terms,
-        buffer,
-      );
-      if (reason !== undefined) return { participant, reason };
-    } catch (error) {
-      return { participant, reason: messageOf(error) };
-    }
+    const index = sets[participant];
+    const set =
+      index === undefined ? inferSet(party, terms.choices[participant], terms) : party.sets[index];
+    const reason =
+      set && set.constraints?.protected === layout.protected
+        ? tryImport(party, buffer, set, allocator.name)
+        : 'the offer meets none of its sets';
+    if (reason !== undefined) return { participant, reason };
   }
   return undefined;
 }
 
-/** The offer names only the copies of the chosen set. Any set of that price that fits will do. */
-function tryParty(
-  request: Request,
+/** A version 1 server names only the copies of the chosen set. Any set of that price that fits will do. */
+function inferSet(
   party: Party,
   copies: number | undefined,
-  { layout, allocator, count }: Terms,
-  buffer: SharedBuffer,
-): string | undefined {
+  terms: Terms,
+): CapabilitySet | undefined {
+  const { layout, allocator, count, capabilities } = terms;
   const { usage, buffers, device } = party;
   const sets = party.sets.filter((set) => (set.copies ?? 0) === copies);
+  // What the other parties add: they may be the ones to name the modifier, or to lack a capability.
+  const constraints = { protected: layout.protected };
+  const theirs = { modifiers: [layout.modifier], capabilities, constraints };
   const result = verify(
     {
-      request,
-      participants: [{ name: 'this party', usage, buffers, device, sets }],
+      request: { width: layout.width, height: layout.height },
+      participants: [
+        { name: 'this party', usage, buffers, device, sets },
+        { name: 'the others', device, sets: [theirs] },
+      ],
       allocators: [allocator],
     },
     { layout, allocator: allocator.name, count },
   );
-  const set = result.ok ? result.chosen[0] : undefined;
-  if (!set) return result.conflicts[0]?.message ?? 'the offer meets none of its sets';
-  return party.tryImport?.(buffer, set, allocator.name);
+  return result.ok ? result.chosen[0] : undefined;
 }

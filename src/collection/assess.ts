@@ -1,34 +1,37 @@
-import type { Request, Result } from '../negotiation/index.js';
+import type { Request } from '../negotiation/index.js';
 import type { Generation } from './generation.js';
-import type { Seat } from './member.js';
-import { type LiveScenario, tryImports } from './pool.js';
-import type { CollectionState, Turn } from './state.js';
+import type { Job } from './host.js';
+import type { Commit } from './member.js';
+import { existingOf, tryImports } from './pool.js';
+import type { CollectionState, Negotiation } from './state.js';
 
 /**
- * How `seats` and the display, as it is now, could use a generation that already exists. The caller
+ * How `commits` and the display, as it is now, could use a generation that already exists. The caller
  * holds the generation meanwhile.
  */
 export async function assess(
   state: CollectionState,
-  turn: Turn,
-  { pool, rejections }: Generation,
+  job: Job,
+  { id, pool }: Generation,
   request: Request,
-  seats: readonly Seat[],
-): Promise<{ readonly scenario: LiveScenario; readonly result: Result }> {
-  const base = state.scenario(request, seats, rejections);
-  const actual = {
-    layout: pool.layout,
-    allocator: pool.allocator.name,
-    count: pool.buffers.length,
+  commits: readonly Commit[],
+): Promise<Negotiation> {
+  // What was said of a later generation, which came to nothing, says nothing of this one.
+  const rejections = state.refusals
+    .among(commits)
+    .filter(({ generation }) => generation !== undefined && generation <= id);
+  let scenario = {
+    ...state.scenario(request, commits, rejections),
+    // The buffers outlive their allocator's removal.
+    allocators: [pool.allocator],
+    existing: existingOf(pool.layout, pool.agreement),
   };
-  // The buffers outlive their allocator's removal.
-  let scenario = { ...base, allocators: [pool.allocator] };
   // Each refusal strikes out the set that was tried, and the display has only so many.
   for (;;) {
-    const result = await turn.solve(scenario, actual);
+    const result = await job.solve(scenario);
     const [buffer] = pool.buffers;
     const refusal =
-      result.ok && buffer && turn.bill(() => tryImports(base.participants, result, buffer));
+      result.ok && buffer && job.bill(() => tryImports(scenario.participants, result, buffer));
     if (!refusal) return { scenario, result };
     scenario = { ...scenario, refusals: [...(scenario.refusals ?? []), refusal] };
   }

@@ -1,19 +1,34 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Request } from '../negotiation/index.js';
 import { Damper } from '../sys/damper.js';
-import { messageOf } from '../sys/errors.js';
+import { fitText } from '../wayland/pieces.js';
 import { assess } from './assess.js';
-import type { Answer, Commit, Failure, Invalidation, Member, Seat } from './member.js';
+import type { Host } from './host.js';
+import type { Answer, Commit, Failure, Invalidation, Member } from './member.js';
 import { isBetter } from './migration.js';
-import { choicesOf } from './offer.js';
+import { termsFor } from './offer.js';
+import { allocatorOf } from './pool.js';
 import { failureOf, Round } from './round.js';
-import { CollectionState, DISPLAY, type DisplaySource, type Host, type Turn } from './state.js';
+import { CollectionState, DISPLAY, type DisplaySource } from './state.js';
+import { mergedOf, plannedLayout } from './terms.js';
 
 /** Members and unused invitations together. Real pipelines have a handful. */
 const MAX_MEMBERS = 32;
 
+/** Names stand in tables and in other members' conflicts. */
+export const NAME_BYTES = 64;
+
 /** The longest that an invitation lasts, and so that a first allocation is deferred. */
 export const MAX_INVITATION_MS = 300_000;
+
+/** A better generation that could be had. */
+interface Advice {
+  readonly reason: Invalidation;
+  /** Whose members have heard of it. */
+  readonly told: WeakSet<Commit>;
+  /** Whether one of them has asked for it. */
+  taken: boolean;
+}
 
 /**
  * A collection's life cycle. Members' requests only record what they said; one loop then takes the
@@ -25,11 +40,13 @@ export class Collection {
   /** Unused invitations. Disposing one withdraws it. */
   readonly invitations = new Set<{ readonly inviter: Member } & Disposable>();
   readonly #onEnd: () => void;
-  readonly #damper = new Damper(() => this.#mark('display'));
+  readonly #damper = new Damper(() => {
+    this.state.stale = 'display';
+    this.state.changed();
+  });
   /** The request that members are describing themselves for. It may not be in force yet. */
   #announced: Request | undefined;
-  /** Whether members have been told of a better generation, and whether one has asked for it. */
-  #advice: { readonly reason: Invalidation; taken: boolean } | undefined;
+  #advice: Advice | undefined;
   #running = false;
 
   constructor(host: Host, owner: Member, display: DisplaySource | undefined, onEnd: () => void) {
@@ -56,53 +73,33 @@ export class Collection {
     this.state.changed();
   }
 
-  /** A name like `wanted` that neither another member nor `taken` has. */
-  uniqueName(member: Member, wanted: string, taken: readonly string[]): string {
-    const others = [...this.state.members].flatMap((other) =>
-      other === member ? [] : other.names,
-    );
-    const used = new Set([DISPLAY, ...others, ...taken]);
-    let name = wanted;
-    for (let suffix = 2; used.has(name); suffix++) name = `${wanted}#${suffix}`;
-    return name;
-  }
-
   /** Takes over `commit`. */
-  commit(member: Member, commit: Commit): void {
-    member.commit(commit);
+  commit(commit: Commit): void {
+    commit.member.commit(this.#withUniqueNames(commit));
     this.state.changed();
   }
 
-  async dryRun(member: Member, commit: Commit): Promise<void> {
+  async dryRun(given: Commit): Promise<void> {
     const { state } = this;
-    const fail = (failure: Failure) => member.link.failed(commit.serial, failure);
-    const work = async (turn: Turn) => {
+    const commit = this.#withUniqueNames(given);
+    const { member, serial } = commit;
+    const job = state.jobFor(member.identity, member.waiting);
+    const work = async (): Promise<Failure | undefined> => {
       const request = commit.request ?? this.#announced;
-      if (!request) return fail({ reason: 'busy', message: 'the owner has not committed yet' });
-      const seat = { member, commit };
-      const others = state.seats(state.applicants()).filter((other) => other.member !== member);
-      const scenario = state.scenario(request, [...others, seat], []);
-      const agreement = await turn.solve(scenario);
-      if (!state.members.has(member)) return;
-      turn.bill(() => state.host.onNegotiation(scenario, agreement));
-      if (!agreement.ok) return fail(failureOf(agreement));
-      const name = agreement.allocator;
-      member.link.offer({
-        generation: 0,
-        serial: commit.serial,
-        agreement,
-        allocator: scenario.allocators?.find((allocator) => allocator.name === name) ?? { name },
-        choices: choicesOf(seat, { scenario, agreement }),
-        passedOver: [],
-        buffers: [],
-        others: 0,
-      });
+      if (!request) return { reason: 'busy', message: 'the owner has not committed yet' };
+      const others = state.commitsWith(state.pending()).filter((one) => one.member !== member);
+      const scenario = state.scenario(request, [...others, commit], []);
+      const result = await job.solve(scenario);
+      if (!state.members.has(member)) return undefined;
+      job.report({ scenario, result });
+      if (!result.ok) return failureOf(result);
+      const [layout, allocator] = [plannedLayout(result), allocatorOf(scenario, result)];
+      const terms = termsFor(commit, scenario, result, { layout, allocator, passedOver: [] });
+      member.link.offer({ ...terms, generation: 0, buffers: [], others: 0 });
+      return undefined;
     };
-    try {
-      await state.paced(member.identity, work, member.waiting);
-    } catch (error) {
-      if (state.members.has(member)) fail(this.#failureOf(error));
-    }
+    const failure = await job.inTurn(work).catch((error: unknown) => state.internalFailure(error));
+    if (failure && state.members.has(member)) member.link.failed(serial, failure);
   }
 
   answer(member: Member, generation: number, answer: Answer): void {
@@ -135,9 +132,18 @@ export class Collection {
     for (const member of this.state.members) this.state.remove(member, failure);
   }
 
-  #mark(reason: Invalidation): void {
-    this.state.stale = reason;
-    this.state.changed();
+  #withUniqueNames(commit: Commit): Commit {
+    const others = [...this.state.members].filter((member) => member !== commit.member);
+    const used = new Set(others.flatMap(({ names }) => names));
+    if (this.state.display) used.add(DISPLAY);
+    const participants = commit.participants.map((participant) => {
+      const wanted = fitText(participant.name, NAME_BYTES) || 'unnamed';
+      let name = wanted;
+      for (let suffix = 2; used.has(name); suffix++) name = `${wanted}#${suffix}`;
+      used.add(name);
+      return { ...participant, name };
+    });
+    return { ...commit, participants };
   }
 
   #onChange(): void {
@@ -158,11 +164,8 @@ export class Collection {
   async #run(): Promise<void> {
     this.#running = true;
     for (let step = this.#nextStep(); step; step = this.#nextStep()) {
-      try {
-        await step();
-      } catch (error) {
-        if (this.state.members.size > 0) this.end(this.#failureOf(error));
-      }
+      // Such a failure is the host's own, and the buffers that members have are none the worse.
+      await step().catch((error: unknown) => this.state.internalFailure(error));
     }
     this.#running = false;
   }
@@ -170,12 +173,12 @@ export class Collection {
   #nextStep(): (() => Promise<unknown>) | undefined {
     const { state } = this;
     const { current, request, stale } = state;
-    const [applicant] = state.applicants();
+    const [pending] = state.pending();
     if (!current || !request) {
       const first = this.owner.pending?.request ?? this.#announced;
-      return applicant && first && (() => this.#allocateFirst(first));
+      return pending && first && (() => this.#allocateFirst(first));
     }
-    if (applicant) return () => this.#admit(applicant, request);
+    if (pending) return () => this.#admit(pending, request);
     if (stale) return () => this.#review(stale, request);
     const advice = this.#advice;
     if (advice?.taken && state.obstacle() === undefined)
@@ -191,22 +194,19 @@ export class Collection {
       () => overtaken() || (this.invitations.size === 0 && !this.#awaitsAnyone()),
       MAX_INVITATION_MS,
     );
-    if (!overtaken() && state.applicants().length > 0)
-      await this.#round(request, state.applicants());
+    if (!overtaken() && state.pending().length > 0) await this.#answer(request, state.pending());
   }
 
-  async #admit(applicant: Seat, inForce: Request): Promise<void> {
+  async #admit(commit: Commit, inForce: Request): Promise<void> {
     const { state } = this;
-    const { request = inForce } = applicant.commit;
+    const { member, request = inForce } = commit;
     await this.#announce(request);
-    if (applicant.member.pending !== applicant.commit) return;
-    if (isDeepStrictEqual(request, inForce)) return this.#round(inForce, [applicant]);
+    if (member.pending !== commit) return;
+    if (isDeepStrictEqual(request, inForce)) return this.#answer(inForce, [commit]);
 
     // The others' commits for the new request stand or fall with the owner's.
-    const followers = state
-      .applicants()
-      .filter(({ member }) => member.inForce && member !== applicant.member);
-    await this.#round(request, [applicant, ...followers]);
+    const followers = state.pending().filter((one) => one.member.inForce && one !== commit);
+    await this.#answer(request, [commit, ...followers]);
     if (!this.owner.pending) await this.#announce(state.request ?? inForce);
   }
 
@@ -238,13 +238,15 @@ export class Collection {
     return [...this.state.members].some(({ awaited }) => awaited);
   }
 
-  async #round(request: Request, applicants: readonly Seat[]): Promise<void> {
+  async #answer(request: Request, asking: readonly Commit[]): Promise<void> {
     const { state } = this;
     const before = state.current;
-    // Memory may have been freed since, and a new commit may describe another device.
-    state.refusals.forget(undefined, DISPLAY, ...applicants.flatMap(({ member }) => member.names));
-    state.forgetStrangers();
-    await new Round(state, request, applicants).run();
+    // Memory may have been freed since. Only what the current buffers were chosen by still counts.
+    const inForce: readonly unknown[] = state.commitsWith([]);
+    state.refusals.forget(
+      ({ commit, generation = 0 }) => !inForce.includes(commit) || generation > (before?.id ?? 0),
+    );
+    await new Round(state, request, asking).run();
     if (state.current !== before) this.#advice = undefined;
   }
 
@@ -260,31 +262,30 @@ export class Collection {
   async #review(reason: Invalidation, request: Request): Promise<void> {
     const { state } = this;
     state.stale = undefined;
-    if (reason === 'display') state.refusals.forget(undefined, DISPLAY);
-    await state.paced(state.payer, async (turn) => {
-      const [{ current }, seats] = [state, state.seats([])];
-      if (!current || seats.length === 0) return;
+    if (reason === 'display') state.refusals.forget(({ commit }) => !commit);
+    const job = state.jobFor(state.payer);
+    await job.inTurn(async () => {
+      const [{ current }, commits] = [state, state.commitsWith([])];
+      if (!current || commits.length === 0) return;
       using _hold = current.hold();
-      const present = (await assess(state, turn, current, request, seats)).result;
-      const scenario = turn.bill(() => state.scenario(request, seats, state.refusals.list));
-      const best = await turn.solve(scenario);
+      const present = (await assess(state, job, current, request, commits)).result;
+      const best = await state.negotiate(job, request, commits);
       // Whoever has left meanwhile has made another review due.
-      if (!seats.every(({ member }) => state.members.has(member))) return;
+      if (!commits.every(({ member }) => state.members.has(member))) return;
       if (present.ok) {
         current.agreement = present;
-        for (const { member } of seats) member.link.constraints(present);
+        for (const { member } of commits) member.link.merged(mergedOf(present));
       }
-      if (!best.ok || !isBetter(scenario, best, present)) {
+      if (!best.result.ok || !isBetter(best.scenario, best.result, present)) {
         this.#advice = undefined;
-      } else if (!this.#advice) {
-        this.#advice = { reason, taken: false };
-        for (const { member } of seats) member.link.invalidated(reason);
+        return;
+      }
+      this.#advice ??= { reason, told: new WeakSet(), taken: false };
+      const { told, reason: why } = this.#advice;
+      for (const commit of commits.filter((one) => !told.has(one))) {
+        told.add(commit);
+        commit.member.link.invalidated(why);
       }
     });
-  }
-
-  #failureOf(error: unknown): Failure {
-    this.state.host.log(`a negotiation failed: ${messageOf(error)}`);
-    return { reason: 'internal', message: 'the server failed; its log says why' };
   }
 }

@@ -1,4 +1,4 @@
-import type { Agreement, Refusal } from '../negotiation/index.js';
+import type { Agreement } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
 import { Holds } from '../sys/holds.js';
 import type { Pool } from './pool.js';
@@ -9,18 +9,15 @@ export class Generation {
   readonly pool: Pool;
   /** How the present participants use it. */
   agreement: Agreement;
-  /** What members have said they cannot do with these very buffers. */
-  rejections: Refusal[];
   /** Goes with the generation, before its memory does. */
   readonly cleanup = new Cleanup();
   readonly #holds = new Holds(() => this.cleanup[Symbol.dispose]());
 
   /** Takes over `pool`. The caller must take a hold at once. */
-  constructor(id: number, pool: Pool, rejections: readonly Refusal[]) {
+  constructor(id: number, pool: Pool) {
     this.id = id;
     this.pool = this.cleanup.use(pool);
     this.agreement = pool.agreement;
-    this.rejections = [...rejections];
   }
 
   hold(): Disposable {

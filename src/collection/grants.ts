@@ -1,9 +1,9 @@
 import type { Participant } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
 import { messageOf } from '../sys/errors.js';
+import type { Host } from './host.js';
 import { type Grant, grantFor } from './policy.js';
 import type { Pool } from './pool.js';
-import type { Host } from './state.js';
 
 /**
  * Asks the policy to grant all of `participants`. Disposing the result revokes them. There is no
@@ -26,7 +26,7 @@ export async function requestGrants(
 
 async function ask(host: Host, grant: Grant): Promise<boolean> {
   const verdict = (async () => (await host.policy?.grant(grant)) === true)().catch((error) => {
-    host.log(`the access policy failed to grant: ${messageOf(error)}`);
+    host.log?.(`the access policy failed to grant: ${messageOf(error)}`);
     return false;
   });
   let timer: NodeJS.Timeout | undefined;
@@ -36,7 +36,7 @@ async function ask(host: Host, grant: Grant): Promise<boolean> {
   const outcome = await Promise.race([verdict, late]);
   clearTimeout(timer);
   if (outcome !== 'late') return outcome;
-  host.log('the access policy did not answer in time');
+  host.log?.('the access policy did not answer in time');
   void verdict.then((granted) => granted && revoke(host, grant));
   return false;
 }
@@ -45,6 +45,6 @@ function revoke(host: Host, grant: Grant): void {
   try {
     host.policy?.revoke?.(grant);
   } catch (error) {
-    host.log(`the access policy failed to revoke: ${messageOf(error)}`);
+    host.log?.(`the access policy failed to revoke: ${messageOf(error)}`);
   }
 }

@@ -42,6 +42,15 @@ export class Ledger implements Disposable {
     return this.#makeRoom(identity, amounts) ?? this.#charge(identity, amounts);
   }
 
+  /** The largest pool, in bytes, that an allocator could still make for `identity`. */
+  room(identity: string, { contiguous, maxBytes }: AllocatorProperties): number {
+    const kinds = contiguous ? (['bytes', 'contiguousBytes'] as const) : (['bytes'] as const);
+    const left = [this.#account(identity), this.#total].flatMap(({ quota, used }) =>
+      kinds.map((kind) => quota[kind] - used[kind]),
+    );
+    return Math.max(0, Math.min(maxBytes ?? Number.MAX_SAFE_INTEGER, ...left));
+  }
+
   /**
    * Charges a pool for as long as its memory exists. Returns why not if it cannot be tracked, or if
    * the driver made it larger than the quota allows. Call this before any fd is shared.

@@ -1,14 +1,8 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
-import type {
-  Agreement,
-  AllocatorProperties,
-  Conflict,
-  Participant,
-  Refusal,
-  Request,
-} from '../negotiation/index.js';
+import type { Conflict, Participant, Request } from '../negotiation/index.js';
 import type { WlallocCollectionV1Failure } from '../wayland/index.js';
 import { Waiting } from './pace.js';
+import type { Merged, Terms } from './terms.js';
 
 /** Generations that a member may hold: the current one, and old ones that are still draining. */
 const MAX_HELD_GENERATIONS = 4;
@@ -17,12 +11,15 @@ export interface Failure {
   readonly reason: keyof typeof WlallocCollectionV1Failure;
   readonly message: string;
   readonly conflicts?: readonly Conflict[];
+  /** What went wrong inside. It is for the host's own process, and never sent. */
+  readonly cause?: unknown;
 }
 
 export type Invalidation = 'display' | 'participants' | 'request';
 
 /** What a member asked for. Disposing it takes it off the member's quota. */
 export interface Commit extends Disposable {
+  readonly member: Member;
   readonly serial: number;
   readonly participants: readonly Participant[];
   /** Only the owner has one. */
@@ -34,13 +31,12 @@ export interface Offer {
   /** 0 for a dry run. */
   readonly generation: number;
   readonly serial: number;
-  readonly agreement: Agreement;
-  readonly allocator: AllocatorProperties;
-  /** The copies of each of this member's participants. */
-  readonly choices: readonly number[];
-  readonly passedOver: readonly Refusal[];
+  readonly terms: Terms;
+  /** The index of each participant's chosen set. Empty if it came from a version 1 server. */
+  readonly sets: readonly number[];
   /** Empty for a dry run, and when the member has them already. */
   readonly buffers: readonly SharedBuffer[];
+  /** How many other members must accept it too. */
   readonly others: number;
 }
 
@@ -52,16 +48,10 @@ export interface MemberLink {
   offer(offer: Offer): void;
   ready(generation: number): void;
   withdrawn(generation: number): void;
-  constraints(agreement: Agreement): void;
+  merged(merged: Merged): void;
   invalidated(reason: Invalidation): void;
   failed(serial: number, failure: Failure): void;
   ended(failure: Failure): void;
-}
-
-/** A member together with the commit that speaks for it in one negotiation. */
-export interface Seat {
-  readonly member: Member;
-  readonly commit: Commit;
 }
 
 /** One client's membership of a collection. */
@@ -86,7 +76,7 @@ export class Member implements Disposable {
   pinned = false;
   /** It let a deadline pass and has not spoken since. */
   stalled = false;
-  /** A commit that came while an offer was out, which must first be settled on its own terms. */
+  /** A commit that came while an offer was out, which must first be answered as it was made. */
   #queued: Commit | undefined;
   /** For each generation that it has: its hold on the memory, and its grants. */
   readonly #leases = new Map<number, Disposable>();
@@ -130,7 +120,7 @@ export class Member implements Disposable {
   }
 
   /** Ends the offer with `commit` in force. Takes over `lease`. */
-  seat(commit: Commit, generation: number, lease: Disposable): void {
+  ready(commit: Commit, generation: number, lease: Disposable): void {
     clearTimeout(this.deadline);
     if (commit !== this.inForce) this.inForce?.[Symbol.dispose]();
     this.inForce = commit;

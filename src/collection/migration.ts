@@ -5,6 +5,7 @@ import {
   type Result,
   type Scenario,
 } from '../negotiation/index.js';
+import { allocatorOf } from './pool.js';
 
 /**
  * Whether `candidate` is worth a migration from `present`: it saves a copy, has a format that the
@@ -15,8 +16,7 @@ export function isBetter(scenario: Scenario, candidate: Agreement, present: Resu
   const formats = (scenario.request.formats?.map((name) => formatInfo(name)) ?? FORMATS).map(
     (format) => format?.name,
   );
-  const rank = ({ allocator }: Agreement) =>
-    scenario.allocators?.find(({ name }) => name === allocator)?.rank ?? 0;
+  const rank = (agreement: Agreement) => allocatorOf(scenario, agreement).rank ?? 0;
   const gain =
     present.copies - candidate.copies ||
     formats.indexOf(present.format) - formats.indexOf(candidate.format) ||

@@ -1,167 +1,185 @@
-import type { Agreement, Refusal } from '../negotiation/index.js';
+import { isDeepStrictEqual } from 'node:util';
+import type { Agreement, Scenario } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { Generation } from './generation.js';
 import { requestGrants } from './grants.js';
-import type { Failure, Seat } from './member.js';
-import { type LiveScenario, refusalBy } from './pool.js';
+import type { Commit, Failure, Offer } from './member.js';
+import { refusalBy } from './pool.js';
+import type { Refused } from './refusals.js';
 import type { CollectionState } from './state.js';
-
-/** A generation, and the negotiation by which it suits `seats`. */
-export interface Proposal {
-  readonly generation: Generation;
-  readonly seats: readonly Seat[];
-  readonly scenario: LiveScenario;
-  readonly agreement: Agreement;
-}
+import { mergedOf, type Terms } from './terms.js';
 
 /** `again`: somebody has come, gone or failed, so the negotiation no longer applies. */
-export type Verdict = 'ready' | 'again' | Refusal;
-
-interface Recipient extends Seat {
-  /** Whether it asked for this, rather than being moved by someone else. */
-  readonly applies: boolean;
-  /** The index of its first participant in the scenario. */
-  readonly first: number;
-  readonly lease: Cleanup;
-}
+export type Verdict = 'done' | 'again' | Refused;
 
 const DENIED: Failure = {
   reason: 'denied',
   message: "the server's access policy denies these buffers",
 };
 
-/** The copies that fall to each participant of `seat`. */
-export function choicesOf(
-  seat: Seat,
-  { scenario, agreement }: Omit<Proposal, 'generation' | 'seats'>,
-): number[] {
-  return seat.commit.participants.map(
-    (participant) => agreement.chosen[scenario.participants.indexOf(participant)]?.copies ?? 0,
-  );
-}
-
-/** Gets the policy's consent, sends the offers, and waits for the answers. */
-export async function offer(state: CollectionState, proposal: Proposal): Promise<Verdict> {
-  const { generation, scenario, agreement } = proposal;
-  const migrating = state.current !== undefined && generation !== state.current;
-  using leases = new Cleanup();
-  const recipients = recipientsOf(state, proposal, leases);
-
-  for (const { member, commit, applies, first, lease } of recipients) {
-    const grants = await requestGrants(
-      state.host,
-      member.identity,
-      commit.participants,
-      generation.pool,
-    );
-    if (grants) lease.use(grants);
-    else if (!applies) return refusalBy(scenario.participants, first, agreement, DENIED.message);
-    else return fail({ member, commit }, DENIED);
-  }
-  const applicants = recipients.filter(({ applies }) => applies);
-  const unchanged = proposal.seats.every(
-    ({ member, commit }) => commit === member.pending || commit === member.inForce,
-  );
-  if (!unchanged || (migrating && state.obstacle(applicants[0]?.member) !== undefined))
-    return 'again';
-
-  send(state, proposal, recipients);
-  const verdict = await collectAnswers(state, proposal, recipients);
-  const present = recipients.filter(({ member }) => state.members.has(member));
-  const pointless =
-    present.length === 0 || (applicants.length > 0 && !present.some(({ applies }) => applies));
-  if (verdict !== 'ready' || pointless) {
-    for (const { member } of present) member.withdrawOffer();
-    return verdict === 'ready' ? 'again' : verdict;
-  }
-
-  state.request = scenario.request;
-  generation.agreement = agreement;
-  // A latecomer changes the merged constraints, and so does one that left before it was seated.
-  if (generation === state.current || present.length < recipients.length)
-    state.stale = 'participants';
-  state.makeCurrent(generation);
-  for (const { member, commit, lease } of present) member.seat(commit, generation.id, lease.move());
-  return 'ready';
-}
-
-function fail({ member, commit }: Seat, failure: Failure): 'again' {
-  member.fail(commit, failure);
-  return 'again';
-}
-
-/** A new generation goes to everybody; the current one only to those who ask. */
-function recipientsOf(state: CollectionState, proposal: Proposal, leases: Cleanup): Recipient[] {
-  let next = 0;
-  return proposal.seats.flatMap(({ member, commit }) => {
-    const first = next;
-    next += commit.participants.length;
-    const applies = commit !== member.inForce;
-    if (!applies && proposal.generation === state.current) return [];
-    const lease = leases.use(new Cleanup());
-    lease.use(proposal.generation.hold());
-    return { member, commit, applies, first, lease };
+/** What `agreement` says to the member that made `commit`. */
+export function termsFor(
+  commit: Commit,
+  scenario: Scenario,
+  agreement: Agreement,
+  memory: Pick<Terms, 'layout' | 'allocator' | 'passedOver'>,
+): Pick<Offer, 'serial' | 'terms' | 'sets'> {
+  const chosen = commit.participants.map((participant) => {
+    const set = agreement.chosen[scenario.participants.indexOf(participant)] ?? {};
+    return { index: participant.sets.indexOf(set), copies: set.copies ?? 0 };
   });
+  return {
+    serial: commit.serial,
+    sets: chosen.map(({ index }) => index),
+    terms: {
+      ...mergedOf(agreement),
+      layout: memory.layout,
+      count: agreement.count,
+      allocator: memory.allocator,
+      choices: chosen.map(({ copies }) => copies),
+      conflicts: agreement.conflicts,
+      passedOver: memory.passedOver.map(({ allocator, participant, reason }) => ({
+        allocator,
+        ...(participant !== undefined && { participant }),
+        reason,
+      })),
+    },
+  };
 }
 
-function send(state: CollectionState, proposal: Proposal, recipients: readonly Recipient[]): void {
-  const { generation, agreement, scenario } = proposal;
+/**
+ * Offers a generation that suits `commits` by `agreement`: gets the policy's consent, sends the
+ * offers, and waits for the answers. A new generation goes to everybody, and the current one only to
+ * those who ask.
+ */
+export async function offer(
+  state: CollectionState,
+  generation: Generation,
+  commits: readonly Commit[],
+  scenario: Scenario,
+  agreement: Agreement,
+): Promise<Verdict> {
+  const isNew = generation !== state.current;
+  const asking = commits.filter((commit) => commit !== commit.member.inForce);
+  const refused = (commit: Commit, index: number, reason: string): Refused => ({
+    refusal: refusalBy(scenario.participants, commit.participants[index], agreement, reason),
+    commit,
+    generation: generation.id,
+  });
+
+  using unclaimed = new Cleanup();
+  const leases = new Map<Commit, Cleanup>();
+  for (const commit of isNew ? commits : asking) {
+    const { member, participants } = commit;
+    const grants = await requestGrants(state.host, member.identity, participants, generation.pool);
+    if (!grants) {
+      if (!asking.includes(commit)) return refused(commit, 0, DENIED.message);
+      member.fail(commit, DENIED);
+      return 'again';
+    }
+    const lease = unclaimed.use(new Cleanup());
+    lease.use(generation.hold());
+    lease.use(grants);
+    leases.set(commit, lease);
+  }
+  // The policy may have taken its time, in which members can commit, leave or pin.
+  const unchanged = commits.every((one) => [one.member.pending, one.member.inForce].includes(one));
+  if (!unchanged || (isNew && state.obstacle(asking[0]?.member) !== undefined)) return 'again';
+
+  const offered = [...leases.keys()];
   const { pool } = generation;
-  const forced = recipients.some(({ applies }) => applies);
-  for (const recipient of recipients) {
-    const { member, commit, applies } = recipient;
-    if (forced && !applies) {
+  const since = state.refusals.among(commits).map(({ refusal }) => refusal);
+  const passedOver = [
+    ...pool.passedOver,
+    ...since.filter((one) => !pool.passedOver.some((known) => isDeepStrictEqual(known, one))),
+  ];
+  for (const commit of offered) {
+    const { member } = commit;
+    if (asking.length > 0 && !asking.includes(commit)) {
       member.link.invalidated(scenario.request === state.request ? 'participants' : 'request');
     }
     member.offer = { generation: generation.id, commit };
     member.link.offer({
+      ...termsFor(commit, scenario, agreement, { ...pool, passedOver }),
       generation: generation.id,
-      serial: commit.serial,
-      agreement: { ...agreement, ...pool.layout, count: pool.buffers.length },
-      allocator: pool.allocator,
-      choices: choicesOf(recipient, proposal),
-      passedOver: state.refusals.list,
       buffers: member.holds(generation.id) ? [] : pool.buffers,
-      others: recipients.length - 1,
+      others: offered.length - 1,
     });
   }
+
+  await awaitAnswers(state, offered, isNew);
+  const rejection = rejectionAmong(offered);
+  const verdict = rejection
+    ? refused(rejection.commit, rejection.participant, rejection.reason)
+    : dropSilent(state, offered);
+  const present = offered.filter(({ member }) => state.members.has(member));
+  const wanted = present.some((commit) => asking.length === 0 || asking.includes(commit));
+  if (verdict !== 'done' || !wanted) {
+    for (const { member } of present) member.withdrawOffer();
+    return verdict === 'done' ? 'again' : verdict;
+  }
+
+  state.request = scenario.request;
+  generation.agreement = agreement;
+  // A latecomer changes the merged constraints, and so does one that left before it had buffers.
+  if (!isNew || present.length < offered.length) state.stale = 'participants';
+  state.makeCurrent(generation);
+  for (const [commit, lease] of leases) {
+    if (present.includes(commit)) commit.member.ready(commit, generation.id, lease.move());
+  }
+  return 'done';
 }
 
-async function collectAnswers(
+const isSilent = ({ member }: Commit) => member.offer !== undefined && !member.offer.answer;
+
+function rejectionAmong(offered: readonly Commit[]) {
+  for (const commit of offered) {
+    const answer = commit.member.offer?.answer;
+    if (typeof answer === 'object') return { commit, ...answer };
+  }
+  return undefined;
+}
+
+/** Waits until all have answered, one has rejected, or the deadline has passed while others wait. */
+async function awaitAnswers(
   state: CollectionState,
-  { scenario, agreement }: Proposal,
-  recipients: readonly Recipient[],
-): Promise<Verdict> {
-  const silent = () => recipients.filter(({ member }) => member.offer && !member.offer.answer);
-  const rejection = (): Refusal | undefined => {
-    for (const { member, first } of recipients) {
-      const answer = member.offer?.answer;
-      if (typeof answer !== 'object') continue;
-      return refusalBy(scenario.participants, first + answer.participant, agreement, answer.reason);
+  offered: readonly Commit[],
+  isNew: boolean,
+): Promise<void> {
+  const settled = () => !offered.some(isSilent) || rejectionAmong(offered) !== undefined;
+  const involved = () => [...state.members].filter(({ pending, inForce }) => pending ?? inForce);
+  const [first] = offered;
+  // A member that is alone in being offered new buffers may use them as it accepts, and its accept
+  // may be on the way. So that offer is never withdrawn, and it is the newcomers who give way.
+  const promised = isNew && offered.length === 1 && first?.member.inForce;
+  do {
+    await state.until(() => settled() || involved().length > 1);
+    await state.until(settled, state.host.deadline);
+    if (!promised || settled()) return;
+    const message = `${first.member.names[0]} is not answering an offer of new buffers`;
+    for (const commit of state.pending()) {
+      if (commit.member !== first.member) commit.member.fail(commit, { reason: 'busy', message });
     }
-    return undefined;
-  };
-  const settled = () => silent().length === 0 || rejection() !== undefined;
+  } while (!settled());
+}
 
-  // A member that is alone keeps nobody waiting, so its clock starts only when another comes.
-  await state.until(() => settled() || state.members.size > 1);
-  await state.until(settled, state.host.deadline);
-
-  const refusal = rejection();
-  if (refusal) return refusal;
+/** A silent member that has no buffers yet is removed. One that has keeps them, and stops the offer. */
+function dropSilent(state: CollectionState, offered: readonly Commit[]): 'done' | 'again' {
   const timeout: Failure = {
     reason: 'timeout',
     message: `an offer went unanswered for ${state.host.deadline} ms while others waited`,
   };
-  let verdict: Verdict = 'ready';
-  for (const { member, commit } of silent()) {
+  let verdict: 'done' | 'again' = 'done';
+  for (const commit of offered.filter(isSilent)) {
+    const { member } = commit;
     if (!member.inForce) {
       state.remove(member, timeout);
       continue;
     }
     member.stalled = true;
     member.withdrawOffer();
-    verdict = fail({ member, commit }, timeout);
+    member.fail(commit, timeout);
+    verdict = 'again';
   }
   return verdict;
 }

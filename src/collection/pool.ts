@@ -1,22 +1,23 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Allocator } from '../allocators/allocator.js';
 import type { SharedBuffer } from '../buffers/buffer.js';
-import type { Party } from '../devices/device.js';
+import { type Party, tryImport } from '../devices/device.js';
 import {
   type Agreement,
   type AllocatorProperties,
   type BufferLayout,
   type Disagreement,
+  type ExistingBuffers,
   negotiate,
   type Refusal,
   type Request,
   type Result,
   type Scenario,
-  verify,
 } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
 import { messageOf } from '../sys/errors.js';
-import { MAX_ATTEMPTS, Refusals } from './refusals.js';
+import { Refusals, type Refused } from './refusals.js';
+import { search } from './search.js';
 
 /** Identical buffers that every party has agreed to. Disposing the pool disposes them. */
 export interface Pool extends Disposable {
@@ -54,21 +55,13 @@ export async function allocate(wanted: {
   const allocators = [...wanted.allocators];
   const properties = allocators.map((allocator) => allocator.properties);
   const refusals = new Refusals(wanted.refusals);
-  const noPool = (why: Disagreement): NoPool => ({
-    ...why,
-    passedOver: refusals.list,
-    [Symbol.dispose]() {},
-  });
-
-  for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
-    const scenario = { request, participants, allocators: properties, refusals: refusals.list };
+  const passedOver = () => refusals.among().map(({ refusal }) => refusal);
+  const outcome = await search<Pool | Disagreement>(refusals, async () => {
+    const scenario = { request, participants, allocators: properties, refusals: passedOver() };
     const candidate = negotiate(scenario);
-    if (!candidate.ok) return noPool(candidate);
-    const outcome = await attempt(scenario, candidate, allocators);
-    if ('ok' in outcome) return outcome;
-    refusals.add(outcome);
-  }
-  return noPool(tooManyAttempts(refusals.list));
+    return candidate.ok ? await attempt(scenario, candidate, allocators, negotiate) : candidate;
+  });
+  return outcome.ok ? outcome : { ...outcome, passedOver: passedOver(), [Symbol.dispose]() {} };
 }
 
 /** Tries one candidate. Nothing stays allocated unless the result is a pool. */
@@ -76,19 +69,19 @@ export async function attempt(
   scenario: LiveScenario,
   candidate: Agreement,
   allocators: readonly Allocator[],
-  verifier: (...args: Parameters<typeof verify>) => Result | Promise<Result> = verify,
-): Promise<Pool | Refusal> {
+  solve: (scenario: Scenario) => Result | Promise<Result>,
+): Promise<Pool | Refused> {
   const allocator = allocators.find(({ properties }) => properties.name === candidate.allocator);
-  if (!allocator) return refusalOf(candidate, 'it has been removed');
+  if (!allocator) return { refusal: refusalOf(candidate, 'it has been removed') };
   using made = new Cleanup();
   try {
     const first = made.use(await allocator.allocate(candidate));
     const { layout } = first;
-    const actual = { layout, allocator: candidate.allocator, count: candidate.count };
-    const agreement = readBack(scenario, candidate, await verifier(scenario, actual));
-    if (!('ok' in agreement)) return agreement;
+    const real = await solve({ ...scenario, existing: existingOf(layout, candidate) });
+    const agreement = readBack(scenario, candidate, real);
+    if (!('ok' in agreement)) return { refusal: agreement };
     const refusal = tryImports(scenario.participants, agreement, first);
-    if (refusal) return refusal;
+    if (refusal) return { refusal };
 
     const buffers = [first];
     while (buffers.length < candidate.count) {
@@ -107,7 +100,7 @@ export async function attempt(
       [Symbol.dispose]: () => owned[Symbol.dispose](),
     };
   } catch (error) {
-    return refusalOf(candidate, messageOf(error));
+    return { refusal: refusalOf(candidate, messageOf(error)) };
   }
 }
 
@@ -118,8 +111,8 @@ function readBack(scenario: Scenario, candidate: Agreement, real: Result): Agree
 
   const reason = `the driver chose another layout: ${real.conflicts[0]?.message ?? 'it costs a copy'}`;
   if (!real.ok) return refusalOf(candidate, reason);
-  const loser = real.chosen.findIndex(
-    (set, index) => (set.copies ?? 0) > (candidate.chosen[index]?.copies ?? 0),
+  const loser = scenario.participants.find(
+    (_, index) => (real.chosen[index]?.copies ?? 0) > (candidate.chosen[index]?.copies ?? 0),
   );
   return refusalBy(scenario.participants, loser, candidate, reason);
 }
@@ -130,11 +123,19 @@ export function tryImports(
   agreement: Agreement,
   buffer: SharedBuffer,
 ): Refusal | undefined {
-  for (const [index, set] of agreement.chosen.entries()) {
-    const reason = parties[index]?.tryImport?.(buffer, set, agreement.allocator);
-    if (reason !== undefined) return refusalBy(parties, index, agreement, reason);
+  for (const [index, party] of parties.entries()) {
+    const reason = tryImport(party, buffer, agreement.chosen[index] ?? {}, agreement.allocator);
+    if (reason !== undefined) return refusalBy(parties, party, agreement, reason);
   }
   return undefined;
+}
+
+export function existingOf(layout: BufferLayout, { allocator, count }: Agreement): ExistingBuffers {
+  return { layout, allocator, count };
+}
+
+export function allocatorOf(scenario: Scenario, { allocator }: Agreement): AllocatorProperties {
+  return scenario.allocators?.find(({ name }) => name === allocator) ?? { name: allocator };
 }
 
 export function refusalOf({ allocator, format, modifier }: Agreement, reason: string): Refusal {
@@ -144,30 +145,10 @@ export function refusalOf({ allocator, format, modifier }: Agreement, reason: st
 /** One party's refusal leaves it free to take the same buffers at the price of more copies. */
 export function refusalBy(
   parties: readonly Party[],
-  index: number,
+  party: Party | undefined,
   agreement: Agreement,
   reason: string,
 ): Refusal {
-  return {
-    ...refusalOf(agreement, reason),
-    participant: parties[index]?.name,
-    copies: agreement.chosen[index]?.copies ?? 0,
-  };
-}
-
-export function tooManyAttempts(refusals: readonly Refusal[]): Disagreement {
-  const last = refusals.at(-1);
-  const lastWords = last ? `; the last, from ${last.allocator}: ${last.reason}` : '';
-  const participants = new Set(refusals.flatMap(({ participant }) => participant ?? []));
-  return {
-    ok: false,
-    conflicts: [
-      {
-        field: 'allocators',
-        participants: [...participants],
-        values: [],
-        message: `none of the best ${MAX_ATTEMPTS} candidates worked${lastWords}`,
-      },
-    ],
-  };
+  const set = party && agreement.chosen[parties.indexOf(party)];
+  return { ...refusalOf(agreement, reason), participant: party?.name, copies: set?.copies ?? 0 };
 }

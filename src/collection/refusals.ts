@@ -1,37 +1,73 @@
-import type { Refusal } from '../negotiation/index.js';
+import {
+  FORMATS,
+  type FormatInfo,
+  formatInfo,
+  planeExtent,
+  type Refusal,
+} from '../negotiation/index.js';
 
-/** The most candidates that one search tries. Real ones end after a handful. */
-export const MAX_ATTEMPTS = 32;
-
-/** After this many formats fail in the same way, the rest are not worth trying. */
+/** After this many formats fail in the same way, only smaller ones are worth trying. */
 const SAME_FAILURES = 4;
 
-/** What has been tried and did not work. */
+/** A refusal, and where it came from. */
+export interface Refused {
+  readonly refusal: Refusal;
+  /** The commit whose participant refused. Absent for an allocator, a quota or the display. */
+  readonly commit?: object;
+  /** The generation that the participant was offered. */
+  readonly generation?: number;
+  /**
+   * Set when a quota refused. For `bytes` a smaller pool could fit, so the refusal strikes nothing
+   * out, and the allocators are limited to what is left of the quota instead.
+   */
+  readonly quota?: 'bytes' | 'other';
+}
+
+/** What has been tried and did not work. A participant's refusal lasts only as long as its commit. */
 export class Refusals {
-  #list: Refusal[];
+  #all: Refused[];
 
   constructor(known: readonly Refusal[] = []) {
-    this.#list = [...known];
+    this.#all = known.map((refusal) => ({ refusal }));
   }
 
-  get list(): readonly Refusal[] {
-    return this.#list;
+  /** Oldest first, those that bear on a negotiation among `commits`. */
+  among(commits: readonly object[] = []): Refused[] {
+    return this.#all.filter(({ commit }) => !commit || commits.includes(commit));
   }
 
-  add(refusal: Refusal): void {
-    const { format: _format, ...anyFormat } = refusal;
-    const alike = this.#list.filter(
-      ({ allocator, modifier, participant, copies }) =>
-        allocator === refusal.allocator &&
-        modifier === refusal.modifier &&
-        participant === refusal.participant &&
-        copies === refusal.copies,
-    );
-    this.#list = [...this.#list, alike.length + 1 < SAME_FAILURES ? refusal : anyFormat];
+  /** With `sweeping` it strikes out every format at once. */
+  add(refused: Refused, sweeping: boolean): void {
+    const alike = [...this.#all.filter((other) => isAlike(other, refused)), refused];
+    if (refused.quota === 'bytes' || (!sweeping && alike.length < SAME_FAILURES)) {
+      this.#all.push(refused);
+      return;
+    }
+    const { format: _format, ...refusal } = refused.refusal;
+    const tried = alike.flatMap((one) => one.refusal.formats ?? one.refusal.format ?? []);
+    const least = sweeping ? 0 : Math.min(...tried.map((name) => bulkOf(formatInfo(name))));
+    const formats = FORMATS.filter((format) => bulkOf(format) >= least).map(({ name }) => name);
+    const all = formats.length === FORMATS.length;
+    this.#all.push({ ...refused, refusal: all ? refusal : { ...refusal, formats } });
   }
 
-  /** Forgets what these participants refused. `undefined` stands for the allocators themselves. */
-  forget(...participants: readonly (string | undefined)[]): void {
-    this.#list = this.#list.filter(({ participant }) => !participants.includes(participant));
+  forget(isOutdated: (refused: Refused) => boolean): void {
+    this.#all = this.#all.filter((refused) => !isOutdated(refused));
   }
+}
+
+function isAlike(a: Refused, b: Refused): boolean {
+  const fields = ['allocator', 'modifier', 'participant', 'copies'] as const;
+  return (
+    a.commit === b.commit &&
+    a.quota === b.quota &&
+    fields.every((field) => a.refusal[field] === b.refusal[field])
+  );
+}
+
+/** The bytes of a small picture, to compare formats by. */
+function bulkOf(format: FormatInfo | undefined): number {
+  if (!format) return Number.POSITIVE_INFINITY;
+  const extents = format.planes.map((_, plane) => planeExtent(format, plane, 48, 48));
+  return extents.reduce((sum, { rowBytes, rows }) => sum + rowBytes * rows, 0);
 }

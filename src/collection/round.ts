@@ -1,191 +1,188 @@
-import {
-  type Agreement,
-  type Disagreement,
-  type Refusal,
-  type Request,
-  type Result,
-} from '../negotiation/index.js';
-import { Cleanup } from '../sys/cleanup.js';
+import type { Agreement, Disagreement, Request } from '../negotiation/index.js';
 import { assess } from './assess.js';
 import { Generation } from './generation.js';
 import { requestGrants } from './grants.js';
-import type { Failure, Seat } from './member.js';
+import { type Job, PAST_LIMIT } from './host.js';
+import type { Commit, Failure } from './member.js';
 import { isBetter } from './migration.js';
 import { offer, type Verdict } from './offer.js';
-import { attempt, type LiveScenario, refusalBy, refusalOf, tooManyAttempts } from './pool.js';
-import { MAX_ATTEMPTS } from './refusals.js';
-import { type CollectionState, DISPLAY, PAST_LIMIT, type Turn } from './state.js';
+import { allocatorOf, attempt, type LiveScenario, refusalBy, refusalOf } from './pool.js';
+import type { Refused } from './refusals.js';
+import { search } from './search.js';
+import { type CollectionState, DISPLAY, type Negotiation } from './state.js';
+
+/** What one attempt has found out: how the current buffers suit `commits`, and what new ones would. */
+interface Plan {
+  readonly commits: readonly Commit[];
+  readonly present: Negotiation | undefined;
+  /** Absent when the current buffers will do. */
+  readonly best: Negotiation | undefined;
+}
 
 /**
- * One search for buffers. With applicants it answers their commits: from the current generation if
- * that suits them, else from a new one. With none, it looks for a generation that is better than the
+ * One search for buffers. It answers the `asking` commits: from the current generation if that suits
+ * them, else from a new one. With none asking, it looks for a generation that is better than the
  * current one.
  */
 export class Round {
   readonly #state: CollectionState;
   readonly #request: Request;
-  readonly #applicants: readonly Seat[];
-  /** Whose time the round takes. */
-  readonly #identity: string;
-  readonly #turn: Turn;
-  #overQuota: string | undefined;
+  readonly #asking: readonly Commit[];
+  readonly #job: Job;
 
-  constructor(state: CollectionState, request: Request, applicants: readonly Seat[]) {
+  constructor(state: CollectionState, request: Request, asking: readonly Commit[]) {
     this.#state = state;
     this.#request = request;
-    this.#applicants = applicants;
-    this.#identity = applicants[0]?.member.identity ?? state.payer;
-    this.#turn = state.turnOf(this.#identity);
+    this.#asking = asking;
+    this.#job = state.jobFor(asking[0]?.member.identity ?? state.payer);
   }
 
-  /** Ends with every applicant answered, overtaken or gone. Returns why it failed, if it did. */
+  /** Ends with each commit answered, overtaken or gone. Returns why it failed, if it did. */
   async run(): Promise<Failure | undefined> {
-    const failure = await this.#search();
-    if (failure) for (const { member, commit } of this.#applicants) member.fail(commit, failure);
+    const state = this.#state;
+    const outcome = await search<Failure | 'done'>(state.refusals, () => this.#attempt()).catch(
+      (error: unknown) => {
+        for (const member of state.members) member.withdrawOffer();
+        return state.internalFailure(error);
+      },
+    );
+    if (outcome === 'done') return undefined;
+    const failure = 'ok' in outcome ? failureOf(outcome) : outcome;
+    for (const commit of this.#asking) commit.member.fail(commit, failure);
     return failure;
   }
 
-  async #search(): Promise<Failure | undefined> {
+  async #attempt(): Promise<Verdict | Failure> {
     const state = this.#state;
-    for (let attempts = 0; attempts < MAX_ATTEMPTS + this.#applicants.length; attempts++) {
-      const outcome = (await this.#offerCurrent()) ?? (await this.#offerNew());
-      if (outcome === 'ready' || outcome === 'needless') return undefined;
-      if (outcome === 'again') continue;
-      if (!('allocator' in outcome)) return outcome;
-      state.refusals.add(outcome);
+    const { current } = state;
+    using _current = current?.hold();
+    const plan = await this.#job.inTurn(() => this.#plan(current));
+    if (!plan) return 'done';
+    const { commits, present, best } = plan;
+    if (!commits.every(({ member }) => state.members.has(member))) return 'again';
+
+    if (!best) {
+      if (!current || !present?.result.ok || this.#asking.length === 0) return 'done';
+      this.#job.report(present);
+      return await offer(state, current, commits, present.scenario, present.result);
     }
-    return this.#failure(tooManyAttempts(state.refusals.list));
+    if (!best.result.ok) {
+      return current
+        ? await this.#refuse(commits, best.scenario, best.result)
+        : await this.#failFirstMisfit(commits, best);
+    }
+    const obstacle = state.obstacle(this.#asking[0]?.member);
+    if (obstacle === undefined) return await this.#offerNew(commits, best.scenario, best.result);
+    for (const negotiation of present ? [present, best] : [best]) this.#job.report(negotiation);
+    const conflicts = present?.result.ok === false ? present.result.conflicts : [];
+    return { reason: 'busy', message: `new buffers are needed, but ${obstacle}`, conflicts };
   }
 
-  #stillApplying(): Seat[] {
-    return this.#applicants.filter(({ member, commit }) => member.pending === commit);
+  /** Nothing when nobody wants an answer any more. */
+  async #plan(current: Generation | undefined): Promise<Plan | undefined> {
+    const state = this.#state;
+    const commits = state.commitsWith(this.#asking);
+    const asking = this.#asking.filter((commit) => commits.includes(commit));
+    if (commits.length === 0 || (asking.length === 0 && this.#asking.length > 0)) return undefined;
+
+    const present = current && (await assess(state, this.#job, current, this.#request, commits));
+    const keep = { commits, present, best: undefined };
+    // The owner says what is preferred, so its commit gets the best at once if all can follow.
+    const mayImprove =
+      asking.length === 0 ||
+      (asking.some(({ request, migratable }) => request && migratable) &&
+        state.obstacle() === undefined);
+    if (present?.result.ok && !mayImprove) return keep;
+
+    const best = await state.negotiate(this.#job, this.#request, commits);
+    const better =
+      !present || (best.result.ok && isBetter(best.scenario, best.result, present.result));
+    return present?.result.ok && !better ? keep : { commits, present, best };
   }
 
-  /** Nothing when there is no current generation, or it does not suit the applicants. */
-  async #offerCurrent(): Promise<Verdict | undefined> {
+  async #offerNew(
+    commits: readonly Commit[],
+    scenario: LiveScenario,
+    candidate: Agreement,
+  ): Promise<Verdict> {
     const state = this.#state;
-    if (!state.current || this.#stillApplying().length === 0) return undefined;
-    using holds = new Cleanup();
-    const proposal = await state.paced(this.#identity, async (turn) => {
-      const [generation, seats] = [state.current, state.seats(this.#applicants)];
-      if (!generation || this.#stillApplying().length === 0) return undefined;
-      holds.use(generation.hold());
-      const { scenario, result } = await assess(state, turn, generation, this.#request, seats);
-      return result.ok ? { generation, seats, scenario, agreement: result } : undefined;
-    });
-    if (!proposal) return undefined;
-    const verdict = await offer(state, proposal);
-    if (typeof verdict === 'object') proposal.generation.rejections.push(verdict);
-    return verdict;
-  }
-
-  async #offerNew(): Promise<Verdict | Failure | 'needless'> {
-    const state = this.#state;
-    const plan = await state.paced(this.#identity, (turn) => this.#plan(turn));
-    if (!plan) return 'needless';
-    const { seats, scenario, result } = plan;
-    if (!seats.every(({ member }) => state.members.has(member))) return 'again';
-    if (!result.ok) {
-      return !state.current && seats.length > 1
-        ? this.#dropMisfit(plan)
-        : this.#refuse(plan, result);
-    }
-    const obstacle = state.obstacle(this.#applicants[0]?.member);
-    if (obstacle !== undefined) {
-      return { reason: 'busy', message: `new buffers are needed, but ${obstacle}` };
-    }
-
-    const generation = await this.#allocate(scenario, result);
+    const generation = await this.#allocate(commits, scenario, candidate);
     if (!(generation instanceof Generation)) return generation;
     using _hold = generation.hold();
-    const { agreement } = generation;
-    const display = scenario.participants.findIndex(({ name }) => name === DISPLAY);
-    const shown = display < 0 ? [] : scenario.participants.slice(display);
-    const grants = await requestGrants(state.host, undefined, shown, generation.pool);
-    if (!grants) {
-      return refusalBy(scenario.participants, display, agreement, 'the access policy denies it');
+    const { agreement, pool } = generation;
+    const display = state.display && scenario.participants.find(({ name }) => name === DISPLAY);
+    if (display) {
+      const grants = await requestGrants(state.host, undefined, [display], pool);
+      const reason = 'the access policy denies it';
+      if (!grants) return { refusal: refusalBy(scenario.participants, display, agreement, reason) };
+      generation.cleanup.use(grants);
     }
-    generation.cleanup.use(grants);
-    this.#turn.bill(() => state.host.onNegotiation(scenario, result));
-    return await offer(state, { generation, seats, scenario, agreement });
+    this.#job.report({ scenario, result: candidate });
+    return await offer(state, generation, commits, scenario, agreement);
   }
 
-  /** Nothing when nobody wants new buffers any more, or they would be no better. */
-  async #plan(turn: Turn): Promise<Plan | undefined> {
-    const state = this.#state;
-    const seats = state.seats(this.#applicants);
-    const wanted = this.#applicants.length === 0 || this.#stillApplying().length > 0;
-    if (!wanted || seats.length === 0) return undefined;
-    const plan = await this.#negotiate(turn, seats);
-    if (this.#applicants.length > 0 || !state.current || !plan.result.ok) return plan;
-    using _hold = state.current.hold();
-    const present = await assess(state, turn, state.current, this.#request, seats);
-    return isBetter(plan.scenario, plan.result, present.result) ? plan : undefined;
-  }
-
-  async #negotiate(turn: Turn, seats: readonly Seat[]): Promise<Plan> {
-    const scenario = this.#state.scenario(this.#request, seats, this.#state.refusals.list);
-    return { seats, scenario, result: await turn.solve(scenario) };
-  }
-
-  async #allocate(scenario: LiveScenario, candidate: Agreement): Promise<Generation | Refusal> {
-    const state = this.#state;
-    const { ledger } = state.host;
-    const allocators = [...state.host.allocators];
-    const from = scenario.allocators?.find(({ name }) => name === candidate.allocator);
-    const reservation = this.#turn.bill(() =>
-      ledger.reserve(state.payer, candidate, from ?? { name: candidate.allocator }),
-    );
-    const refuse = (why: string) => {
-      this.#overQuota ??= why;
-      return refusalOf(candidate, why);
-    };
-    if (typeof reservation === 'string') return refuse(reservation);
-    const pool = await attempt(scenario, candidate, allocators, this.#turn.solve).finally(() =>
-      reservation[Symbol.dispose](),
-    );
-    if (!('ok' in pool)) return pool;
-    const unrecorded = this.#turn.bill(() => ledger.record(state.payer, pool));
+  async #allocate(
+    commits: readonly Commit[],
+    scenario: LiveScenario,
+    candidate: Agreement,
+  ): Promise<Generation | Refused> {
+    const [state, job] = [this.#state, this.#job];
+    const { payer, host } = state;
+    const from = allocatorOf(scenario, candidate);
+    const reservation = job.bill(() => host.ledger?.reserve(payer, candidate, from));
+    if (typeof reservation === 'string') {
+      const tooLarge = candidate.count * candidate.size > (host.ledger?.room(payer, from) ?? 0);
+      return { refusal: refusalOf(candidate, reservation), quota: tooLarge ? 'bytes' : 'other' };
+    }
+    const pool = await attempt(scenario, candidate, [...host.allocators], (real) =>
+      job.solve(real),
+    ).finally(() => reservation?.[Symbol.dispose]());
+    if ('refusal' in pool) return pool;
+    const unrecorded = job.bill(() => host.ledger?.record(payer, pool));
     if (unrecorded !== undefined) {
       pool[Symbol.dispose]();
-      return refuse(unrecorded);
+      return { refusal: refusalOf(candidate, unrecorded), quota: 'other' };
     }
-    const rejections = state.refusals.list.filter(
-      ({ participant }) => participant !== undefined && participant !== DISPLAY,
-    );
-    return new Generation(++state.lastGeneration, pool, rejections);
+    const passedOver = state.refusals.among(commits).map(({ refusal }) => refusal);
+    return new Generation(++state.lastGeneration, { ...pool, passedOver });
   }
 
-  /** Fails the first member that does not fit with those who joined before it. */
-  async #dropMisfit(everybody: Plan): Promise<'again'> {
-    let failing = everybody;
-    while (failing.seats.length > 1) {
-      const fewer = failing.seats.slice(0, -1);
-      const plan = await this.#state.paced(this.#identity, (turn) => this.#negotiate(turn, fewer));
-      if (plan.result.ok) break;
-      failing = plan;
+  /** Before the first allocation, fails the first member that does not fit with those before it. */
+  async #failFirstMisfit(everybody: readonly Commit[], failed: Negotiation): Promise<'again'> {
+    let [commits, { scenario, result }] = [everybody, failed];
+    while (commits.length > 1) {
+      const fewer = commits.slice(0, -1);
+      const without = await this.#job.inTurn(() =>
+        this.#state.negotiate(this.#job, this.#request, fewer),
+      );
+      if (without.result.ok) break;
+      [commits, { scenario, result }] = [fewer, without];
     }
-    const misfit = failing.seats.at(-1);
-    if (misfit && !failing.result.ok) {
-      misfit.member.fail(misfit.commit, await this.#refuse(failing, failing.result));
+    const misfit = commits.at(-1);
+    if (misfit && !result.ok) {
+      misfit.member.fail(misfit, await this.#refuse(commits, scenario, result));
     }
     return 'again';
   }
 
-  async #refuse({ seats, scenario }: Plan, why: Disagreement): Promise<Failure> {
-    const state = this.#state;
-    this.#turn.bill(() => state.host.onNegotiation(scenario, why));
-    const failure = this.#failure(why);
-    if (failure.reason !== 'conflict' || state.forbidden(seats).length === 0) return failure;
-    const unrestricted = await state.paced(this.#identity, (turn) =>
-      turn.solve({ ...scenario, refusals: state.refusals.list }),
-    );
+  /** Names the cause that came last: a quota that an earlier candidate met is not why these fail. */
+  async #refuse(
+    commits: readonly Commit[],
+    scenario: LiveScenario,
+    why: Disagreement,
+  ): Promise<Failure> {
+    const [state, job] = [this.#state, this.#job];
+    job.report({ scenario, result: why });
+    const last = state.refusals.among(commits).at(-1);
+    if (last?.quota) {
+      return { reason: 'limit', message: last.refusal.reason, conflicts: why.conflicts };
+    }
+    const failure = failureOf(why);
+    const forbidden = state.forbidden(commits).length;
+    if (failure.reason !== 'conflict' || forbidden === 0) return failure;
+    const refusals = scenario.refusals?.slice(forbidden);
+    const unrestricted = await job.inTurn(() => job.solve({ ...scenario, refusals }));
     return unrestricted.ok ? { ...failure, reason: 'denied' } : failure;
-  }
-
-  #failure(why: Disagreement): Failure {
-    if (this.#overQuota === undefined) return failureOf(why);
-    return { reason: 'limit', message: this.#overQuota, conflicts: why.conflicts };
   }
 }
 
@@ -193,10 +190,4 @@ export function failureOf({ conflicts }: Disagreement): Failure {
   const [first] = conflicts;
   if (first?.field === PAST_LIMIT) return { reason: 'limit', message: first.message };
   return { reason: 'conflict', message: first?.message ?? 'no agreement', conflicts };
-}
-
-interface Plan {
-  readonly seats: readonly Seat[];
-  readonly scenario: LiveScenario;
-  readonly result: Result;
 }

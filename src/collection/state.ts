@@ -1,48 +1,22 @@
-import type { Allocator } from '../allocators/allocator.js';
 import type { Party } from '../devices/device.js';
-import {
-  InputError,
-  type Participant,
-  type Refusal,
-  type Request,
-  type Result,
-  type Scenario,
-} from '../negotiation/index.js';
+import type { Participant, Refusal, Request, Result } from '../negotiation/index.js';
+import { messageOf } from '../sys/errors.js';
 import type { Generation } from './generation.js';
-import type { Ledger } from './ledger.js';
-import type { Failure, Invalidation, Member, Seat } from './member.js';
-import { type Pace, Waiting } from './pace.js';
-import type { AccessPolicy } from './policy.js';
+import { type Host, Job } from './host.js';
+import type { Commit, Failure, Invalidation, Member } from './member.js';
+import { Cancelled, Waiting } from './pace.js';
 import type { LiveScenario } from './pool.js';
-import { Refusals } from './refusals.js';
-import type { Solver } from './solver/solver.js';
+import { Refusals, type Refused } from './refusals.js';
 
 /** The display's name in every negotiation. No client's participant can take it. */
 export const DISPLAY = 'display';
 
-export const PAST_LIMIT = 'limit';
-
 /** The display's sets for a request, given who else takes part. */
 export type DisplaySource = (request: Request, others: readonly Participant[]) => Party;
 
-/** What the collections of one server share. */
-export interface Host {
-  readonly allocators: Iterable<Allocator>;
-  readonly policy: AccessPolicy | undefined;
-  readonly ledger: Ledger;
-  readonly pace: Pace;
-  readonly solver: Solver;
-  /** How long others wait for a member's answer or for the policy's, in milliseconds. */
-  readonly deadline: number;
-  onNegotiation(scenario: Scenario, result: Result): void;
-  log(line: string): void;
-}
-
-/** An identity's turn at the event loop. What is done through it counts against that identity's time. */
-export interface Turn {
-  /** A scenario that is past a limit is a disagreement too, on the field `PAST_LIMIT`. */
-  readonly solve: Solver['solve'];
-  bill<Outcome>(work: () => Outcome): Outcome;
+export interface Negotiation {
+  readonly scenario: LiveScenario;
+  readonly result: Result;
 }
 
 /** What a collection knows. `Collection` decides what to do next; a round does it. */
@@ -72,48 +46,57 @@ export class CollectionState {
     this.#onChange = onChange;
   }
 
-  /** Members with a commit that awaits an answer. */
-  applicants(): Seat[] {
-    return [...this.members].flatMap((member) =>
-      member.pending ? { member, commit: member.pending } : [],
+  /** The commits that await an answer. */
+  pending(): Commit[] {
+    return [...this.members].flatMap(({ pending }) => pending ?? []);
+  }
+
+  /** A commit for each member: its own of `asking` if that is still pending, else the one in force. */
+  commitsWith(asking: readonly Commit[]): Commit[] {
+    return [...this.members].flatMap(
+      ({ pending, inForce }) => (pending && asking.includes(pending) ? pending : inForce) ?? [],
     );
   }
 
-  /** Those of `applicants` that still apply, and every other member that has buffers. */
-  seats(applicants: readonly Seat[]): Seat[] {
-    return [...this.members].flatMap((member) => {
-      const applies = applicants.some(({ commit }) => commit === member.pending);
-      const commit = applies ? member.pending : member.inForce;
-      return commit ? { member, commit } : [];
-    });
+  /** The best new buffers for `commits`, given what has been refused. */
+  async negotiate(job: Job, request: Request, commits: readonly Commit[]): Promise<Negotiation> {
+    const scenario = job.bill(() => this.scenario(request, commits, this.refusals.among(commits)));
+    return { scenario, result: await job.solve(scenario) };
   }
 
-  /** The seats' participants in order, then the display. */
-  scenario(request: Request, seats: readonly Seat[], refusals: readonly Refusal[]): LiveScenario {
-    const others = seats.flatMap(({ commit }) => commit.participants);
+  /** The commits' participants in order, then the display. The `forbidden` refusals come first. */
+  scenario(
+    request: Request,
+    commits: readonly Commit[],
+    refused: readonly Refused[],
+  ): LiveScenario {
+    const others = commits.flatMap(({ participants }) => participants);
     const display = this.display?.(request, others);
+    const ledger = refused.some(({ quota }) => quota === 'bytes') && this.host.ledger;
     return {
       request,
-      participants: [
-        ...others,
-        ...(display
-          ? [{ ...display, name: DISPLAY, tryImport: display.tryImport?.bind(display) }]
-          : []),
+      participants: display
+        ? [...others, { ...display, name: DISPLAY, tryImport: display.tryImport?.bind(display) }]
+        : others,
+      allocators: Array.from(this.host.allocators, ({ properties }) =>
+        ledger ? { ...properties, maxBytes: ledger.room(this.payer, properties) } : properties,
+      ),
+      refusals: [
+        ...this.forbidden(commits),
+        ...refused.flatMap(({ refusal, quota }) => (quota === 'bytes' ? [] : refusal)),
       ],
-      allocators: Array.from(this.host.allocators, ({ properties }) => properties),
-      refusals: [...this.forbidden(seats), ...refusals],
     };
   }
 
   /** The allocators that the server will not use for these members. */
-  forbidden(seats: readonly Seat[]): Refusal[] {
+  forbidden(commits: readonly Commit[]): Refusal[] {
     const { allocators, ledger, policy } = this.host;
-    const identities = [this.payer, ...seats.map(({ member }) => member.identity)];
+    const identities = [this.payer, ...commits.map(({ member }) => member.identity)];
     return [...allocators].flatMap(({ properties: { name, protected: domain } }) => {
       if (domain !== undefined && !policy) {
         return { allocator: name, reason: 'this server has no access policy for protected memory' };
       }
-      const barred = identities.find((identity) => !ledger.mayUse(identity, name));
+      const barred = identities.find((identity) => ledger?.mayUse(identity, name) === false);
       return barred === undefined ? [] : { allocator: name, reason: `${barred} may not use it` };
     });
   }
@@ -127,34 +110,15 @@ export class CollectionState {
     return undefined;
   }
 
-  /**
-   * Runs costly work in the turn of the identity that asked for it, so that other clients are not
-   * kept waiting. Rejects with `Cancelled` if the collection ends first.
-   */
-  paced<Outcome>(
-    identity: string,
-    work: (turn: Turn) => Promise<Outcome>,
-    waiting = this.#waiting,
-  ): Promise<Outcome> {
-    return this.host.pace.run(identity, waiting, () => work(this.turnOf(identity)));
+  /** By default the job is cancelled if the collection ends before its turn. */
+  jobFor(identity: string, waiting = this.#waiting): Job {
+    return new Job(this.host, identity, waiting);
   }
 
-  turnOf(identity: string): Turn {
-    const { pace, solver } = this.host;
-    return {
-      solve: (scenario, existing) =>
-        pace.bill(identity, () => solver.solve(scenario, existing)).catch(pastLimit),
-      bill: (work) => pace.bill(identity, work),
-    };
-  }
-
-  /** Drops the refusals of participants that are gone, or a member could pile them up by renaming. */
-  forgetStrangers(): void {
-    const known = new Set([undefined, DISPLAY, ...[...this.members].flatMap(({ names }) => names)]);
-    const isKnown = ({ participant }: Refusal) => known.has(participant);
-    const strangers = this.refusals.list.filter((refusal) => !isKnown(refusal));
-    this.refusals.forget(...strangers.map(({ participant }) => participant));
-    if (this.current) this.current.rejections = this.current.rejections.filter(isKnown);
+  /** Logs an error of the host's own, such as one from its `display`, and words it for a member. */
+  internalFailure(cause: unknown): Failure {
+    if (!(cause instanceof Cancelled)) this.host.log?.(`a negotiation failed: ${messageOf(cause)}`);
+    return { reason: 'internal', message: 'the server failed; its log says why', cause };
   }
 
   makeCurrent(generation: Generation | undefined): void {
@@ -167,7 +131,6 @@ export class CollectionState {
   /** Removes a member. With `failure` it is the server's doing, and the member is told. */
   remove(member: Member, failure?: Failure): void {
     if (!this.members.delete(member)) return;
-    this.refusals.forget(...member.names);
     if (member.inForce) this.stale = 'participants';
     member[Symbol.dispose]();
     if (failure) member.link.ended(failure);
@@ -198,10 +161,4 @@ export class CollectionState {
     clearTimeout(timer);
     this.#wake = undefined;
   }
-}
-
-function pastLimit(error: unknown): Result {
-  if (!(error instanceof InputError)) throw error;
-  const conflict = { field: PAST_LIMIT, participants: [], values: [], message: error.message };
-  return { ok: false, conflicts: [conflict] };
 }

@@ -1,12 +1,13 @@
 import type { Allocator } from '../allocators/allocator.js';
 import { Collection } from '../collection/collection.js';
+import { DEFAULT_DEADLINE_MS, type Host } from '../collection/host.js';
 import { Invitations } from '../collection/invitations.js';
 import { Ledger } from '../collection/ledger.js';
 import { type Failure, Member } from '../collection/member.js';
 import { Pace } from '../collection/pace.js';
 import type { AccessPolicy } from '../collection/policy.js';
 import { Solver } from '../collection/solver/solver.js';
-import type { DisplaySource, Host } from '../collection/state.js';
+import type { DisplaySource } from '../collection/state.js';
 import type { Quotas } from '../config/config.js';
 import type { Party } from '../devices/device.js';
 import type { BufferLayout, Participant, Request, Result, Scenario } from '../negotiation/index.js';
@@ -48,12 +49,14 @@ export interface AllocatorGlobalOptions {
   readonly quotas?: Quotas;
   /** Milliseconds that others wait for a member's answer, or for the policy's. By default 5000. */
   readonly deadline?: number;
-  /** Hears each answer, with a scenario that `negotiate` answers in the same way. */
+  /**
+   * Hears each answer, with a scenario that `negotiate` answers in the same way. Where the answer is
+   * about the current buffers, they are the scenario's `existing`. A `busy` is heard as two: how the
+   * current buffers fall short, and the new ones that it would take.
+   */
   readonly onNegotiation?: (scenario: Scenario, result: Result) => void;
   readonly logger?: Logger;
 }
-
-const DEFAULT_DEADLINE_MS = 5000;
 
 const BAD_TOKEN: Failure = {
   reason: 'badToken',
@@ -65,7 +68,7 @@ const CLOSING: Failure = { reason: 'internal', message: 'the server no longer of
 /** Offers `wlalloc_v1` on a server. Disposing it withdraws the global and ends every collection. */
 export class AllocatorGlobal implements Disposable {
   readonly #server: Server;
-  readonly #host: Host;
+  readonly #host: Required<Host>;
   readonly #display: AllocatorGlobalOptions['display'];
   readonly #invitations = new Invitations();
   readonly #collections = new Set<Collection>();
@@ -183,14 +186,15 @@ export class AllocatorGlobal implements Disposable {
       link.ended(failure);
     };
     if (this.#disposed) return refuse(CLOSING);
-    const charge = this.#host.ledger.take(identity, { collections: 1 });
+    const { ledger } = this.#host;
+    const charge = ledger.take(identity, { collections: 1 });
     if (typeof charge === 'string') return refuse({ reason: 'limit', message: charge });
     resource.onDestroy(() => charge[Symbol.dispose]());
 
     const member = new Member(identity, credentials.pid, link);
     const collection = enter(member);
     if (!collection) return refuse(BAD_TOKEN);
-    const requests = new MemberRequests(resource, collection, member, this.#invitations);
+    const requests = new MemberRequests(resource, collection, member, this.#invitations, ledger);
     resource.on(requests).onDestroy(() => requests[Symbol.dispose]());
   }
 

@@ -1,13 +1,29 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
 import type { CapabilitySet, Participant, Request, Usage } from '../negotiation/index.js';
+import { messageOf } from '../sys/errors.js';
 
 /** A participant that can also try a real buffer before it agrees to it. */
 export interface Party extends Participant {
   /**
    * Returns why `buffer` cannot be used in the way that `set`, one of this party's own, describes;
-   * or nothing when it can. It must leave nothing imported behind.
+   * or nothing when it can. What it throws counts as the reason.
+   * It must leave nothing imported behind.
    */
   tryImport?(buffer: SharedBuffer, set: CapabilitySet, allocator: string): string | undefined;
+}
+
+/** Calls the party's `tryImport`, if it has one, and never throws. */
+export function tryImport(
+  party: Party,
+  buffer: SharedBuffer,
+  set: CapabilitySet,
+  allocator: string,
+): string | undefined {
+  try {
+    return party.tryImport?.(buffer, set, allocator);
+  } catch (error) {
+    return messageOf(error);
+  }
 }
 
 /** What a device can do at all for a usage. */

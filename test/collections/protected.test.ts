@@ -86,6 +86,21 @@ describe('protected memory', () => {
     expect(tryImport).not.toHaveBeenCalled();
   });
 
+  test('that is granted after the deadline is revoked', async () => {
+    let allow;
+    const verdict = new Promise((resolve) => (allow = resolve));
+    const policy = { grant: vi.fn(() => verdict), revoke: vi.fn() };
+    using rig = secureRig(policy, { deadline: 20 });
+    await expect((await create(rig, [decoder], false)).commit()).rejects.toMatchObject({
+      reason: 'denied',
+    });
+    allow(true);
+    await vi.waitFor(
+      () => expect(policy.revoke.mock.calls).toEqual(policy.grant.mock.calls),
+      10_000,
+    );
+  });
+
   test('a token does not get past the policy', async () => {
     using rig = secureRig({ grant: ({ identity }) => identity !== 'snoop' });
     const collection = await create(rig);

@@ -1,7 +1,10 @@
 import { describe, expect, test, vi } from 'vitest';
+import { negotiate, parseScenario, stringifyScenario } from 'wlalloc';
 import type { Client, Collection } from 'wlalloc/client';
+import type { Party } from 'wlalloc/devices';
 import { checkForLeaks } from '../support/leaks.js';
 import { generations, inodes, party, REQUEST, Rig } from '../support/rig.js';
+import { settle } from './ways.js';
 
 checkForLeaks();
 
@@ -22,11 +25,6 @@ async function join(rig: Rig, inviter: Collection, constraints = {}, options = {
     client,
     collection: client.joinCollection(await inviter.invite(), { participants, ...options }),
   };
-}
-
-/** Lets the server act on everything that it has been sent. */
-async function settle(client: Client) {
-  for (let turn = 0; turn < 8; turn++) await client.display.roundtrip();
 }
 
 describe('deferred allocation', () => {
@@ -236,6 +234,87 @@ describe('a late member', () => {
     expect(seen).toHaveLength(1);
   });
 
+  test("is served after another member's commit has failed on a rejection", async () => {
+    using rig = new Rig();
+    let problem: string | undefined;
+    const owner = await own(rig, {
+      participants: [party('owner', {}, { tryImport: () => problem })],
+    });
+    const ours = await owner.collection.commit();
+    problem = 'unplugged';
+    await expect(owner.collection.commit()).rejects.toThrow(/unplugged/);
+    const guest = await join(rig, owner.collection);
+    expect(inodes(await guest.collection.commit())).toEqual(inodes(ours));
+  });
+
+  test('is served after a member has rejected the migration for an earlier one', async () => {
+    using rig = new Rig();
+    const tryImport = ({ planes }) => (planes[0].stride > 256 ? 'too wide' : undefined);
+    const owner = await own(rig, {
+      participants: [party('owner', {}, { tryImport })],
+      onGeneration() {},
+    });
+    const ours = await owner.collection.commit();
+    const wide = await join(rig, owner.collection, { minStride: 512 });
+    await expect(wide.collection.commit()).rejects.toThrow(/too wide/);
+    const guest = await join(rig, owner.collection);
+    expect(inodes(await guest.collection.commit())).toEqual(inodes(ours));
+  });
+
+  test('hears of a better generation that nobody could take before it came', async () => {
+    using rig = new Rig();
+    const owner = await own(rig);
+    const demanding = await join(rig, owner.collection, { contiguous: true });
+    await Promise.all([owner.collection.commit(), demanding.collection.commit()]);
+    demanding.collection[Symbol.dispose]();
+    await vi.waitFor(
+      () => expect(owner.collection.current!.terms.constraints.contiguous).toBeFalsy(),
+      10_000,
+    );
+
+    const { onGeneration, next } = generations();
+    const guest = await join(rig, owner.collection, {}, { onGeneration });
+    expect((await guest.collection.commit()).terms.allocator.name).toBe('cma');
+    owner.collection[Symbol.dispose]();
+    expect((await next()).terms.allocator.name).toBe('system');
+  });
+
+  test('is busy if a member pins while the policy is making up its mind', async () => {
+    let deciding = async () => {};
+    using rig = new Rig({ policy: { grant: () => deciding().then(() => true) } });
+    const { seen, onGeneration } = generations();
+    const owner = await own(rig, { onGeneration });
+    await owner.collection.commit();
+    deciding = () => {
+      owner.collection.pin();
+      return owner.client.display.roundtrip();
+    };
+    const guest = await join(rig, owner.collection, { contiguous: true });
+    await expect(guest.collection.commit()).rejects.toMatchObject({ reason: 'busy' });
+    expect(seen).toHaveLength(1);
+  });
+
+  test('has its answers replayed offline, whether it is served or busy', async () => {
+    const heard = [];
+    using rig = new Rig({ onNegotiation: (scenario, result) => heard.push({ scenario, result }) });
+    const owner = await own(rig, { participants: [party('owner', { minStride: 512 })] });
+    await owner.collection.commit();
+    heard.length = 0;
+    await (await join(rig, owner.collection)).collection.commit();
+    const busy = await join(rig, owner.collection, { contiguous: true });
+    await expect(busy.collection.commit()).rejects.toMatchObject({
+      reason: 'busy',
+      conflicts: [{ field: 'contiguous' }],
+    });
+
+    const told = heard.map(({ result }) => result.allocator ?? result.conflicts[0].field);
+    expect(told).toEqual(['system', 'contiguous', 'cma']);
+    for (const { scenario, result } of heard) {
+      const { chosen: _, ...replayed } = negotiate(parseScenario(stringifyScenario(scenario)));
+      expect(result).toMatchObject(replayed);
+    }
+  });
+
   test('keeps the collection going after the owner has left', async () => {
     using rig = new Rig();
     const owner = await own(rig);
@@ -279,6 +358,26 @@ describe('a resize', () => {
     expect(await owner.collection.commit()).toBe(before);
     expect(seen).toHaveLength(1);
   });
+
+  test.each([
+    ['throws', () => expect.unreachable('64 at most'), /guest cannot follow.*64 at most/],
+    [
+      'gives a malformed set',
+      () => [party('guest', { strideAlign: 0 })],
+      /guest cannot follow.*strideAlign/,
+    ],
+  ])("fails when a member's function %s", async (_, refuse, cause) => {
+    using rig = new Rig();
+    const { seen, onGeneration } = generations();
+    const owner = await own(rig);
+    const participants = ({ width }) => (width > 64 ? refuse() : [party('guest')]);
+    const guest = await join(rig, owner.collection, {}, { participants, onGeneration });
+    await Promise.all([owner.collection.commit(), guest.collection.commit()]);
+    await expect(owner.collection.commit({ ...REQUEST, width: 128 })).rejects.toThrow(cause);
+    await owner.collection.commit({ ...REQUEST, width: 32 });
+    await settle(guest.client);
+    expect(seen.map(({ terms }) => terms.layout.width)).toEqual([64, 32]);
+  });
 });
 
 describe('a change in the display', () => {
@@ -286,8 +385,8 @@ describe('a change in the display', () => {
   const plane = { constraints: { contiguous: true } };
 
   async function shown() {
-    const screen = { sets: [fallback] as object[] };
-    const rig = new Rig({ display: () => ({ name: 'screen', sets: screen.sets }) });
+    const screen: Party = { name: 'screen', sets: [fallback] };
+    const rig = new Rig({ display: () => ({ ...screen }) });
     const watched = generations();
     const owner = await own(rig, { onGeneration: watched.onGeneration, display: true });
     await owner.collection.commit();
@@ -295,7 +394,14 @@ describe('a change in the display', () => {
       screen.sets = sets;
       rig.global.reconsider();
     };
-    return { ...watched, ...owner, change, [Symbol.dispose]: () => rig[Symbol.dispose]() };
+    return {
+      ...watched,
+      ...owner,
+      rig,
+      screen,
+      change,
+      [Symbol.dispose]: () => rig[Symbol.dispose](),
+    };
   }
 
   test('moves the collection on to a plane, and off it', async () => {
@@ -321,6 +427,43 @@ describe('a change in the display', () => {
       vi.useRealTimers();
     }
     expect(world.seen).toHaveLength(1);
+  });
+
+  test('must last twice as long after each move', async () => {
+    using world = await shown();
+    using timers = vi.spyOn(globalThis, 'setTimeout');
+    const waits = [];
+    for (const sets of [[plane, fallback], [fallback], [plane, fallback]]) {
+      timers.mockClear();
+      world.change(...sets);
+      const [[elapse, wait], timer] = [timers.mock.calls[0], timers.mock.results[0].value];
+      waits.push(wait);
+      clearTimeout(timer);
+      elapse();
+      await world.next();
+      await settle(world.client);
+    }
+    expect(waits).toEqual([500, 1000, 2000]);
+  });
+
+  test('whose trial throws costs a copy, not the collection', async () => {
+    using world = await shown();
+    world.screen.tryImport = (_buffer, { copies }) =>
+      copies ? undefined : expect.unreachable('EIO');
+    world.change({}, { copies: 2 });
+    await vi.waitFor(() => expect(world.collection.current!.terms.copies).toBe(2), 10_000);
+    expect((await world.collection.commit()).id).toBe(1);
+  });
+
+  test('that cannot be described fails commits while it lasts, and ends nothing', async () => {
+    using world = await shown();
+    const sets = { configurable: true, enumerable: true };
+    Object.defineProperty(world.screen, 'sets', { ...sets, get: () => expect.unreachable('EIO') });
+    world.rig.global.reconsider();
+    await vi.waitFor(() => expect(world.rig.log.join()).toContain('EIO'), 10_000);
+    await expect(world.collection.commit()).rejects.toMatchObject({ reason: 'internal' });
+    Object.defineProperty(world.screen, 'sets', { ...sets, value: [fallback] });
+    expect((await world.collection.commit()).id).toBe(1);
   });
 
   test('waits for a pin to end', async () => {

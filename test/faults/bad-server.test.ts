@@ -41,10 +41,10 @@ function socket(): OwnedFd {
 }
 
 /** A swapchain whose first commit has reached the server. */
-async function committed() {
+async function committed(participants = OPTIONS.participants) {
   const server = new ScriptedServer();
   const { display, client, surface } = await server.connect();
-  const swapchain = await client.createSwapchain(surface, OPTIONS);
+  const swapchain = await client.createSwapchain(surface, { ...OPTIONS, participants });
   const { collection } = swapchain;
   const answer = collection.commit();
   answer.catch(() => {});
@@ -61,6 +61,30 @@ describe('an offer', () => {
     expect((await world.answer).buffers).toHaveLength(2);
     await world.settle();
     expect(world.heard).toEqual(['accept 1']);
+  });
+
+  test('that names no set, as in version 1, is tried with one that fits what was merged', async () => {
+    const capabilities = [{ vendor: 1, name: 1, data: '', required: true }];
+    const sets = [{ capabilities }, { copies: 1 }, { modifiers: 'any' as const }];
+    const tryImport = vi.fn();
+    using world = await committed([party('gpu', {}, { sets, tryImport })]);
+    sendOffer(world.member);
+    await world.answer;
+    expect(tryImport.mock.calls.map(([, set]) => sets.indexOf(set))).toEqual([2]);
+  });
+
+  test.each([
+    ['that is not there', 2],
+    ['for protected memory, with ordinary memory', 1],
+  ])('that names a set %s is rejected', async (_, index) => {
+    const sets = [{}, { constraints: { protected: 'tv' } }];
+    using world = await committed([party('codec', {}, { sets })]);
+    const { done, ...parts } = offerParts(world.member);
+    for (const part of Object.values(parts)) part();
+    world.member.sendChosenSet(index);
+    done();
+    await world.settle();
+    expect(world.heard).toEqual(['reject 1: the offer meets none of its sets']);
   });
 
   test.each<[string, Changes, RegExp]>([

@@ -37,8 +37,8 @@ export class Peer {
     this.global = global;
   }
 
-  static async on(display: Display): Promise<Peer> {
-    return new Peer(display, (await display.registry()).bind(WlallocV1));
+  static async on(display: Display, version?: number): Promise<Peer> {
+    return new Peer(display, (await display.registry()).bind(WlallocV1, { version }));
   }
 
   own(request: Request | null = REQUEST): Membership {

@@ -1,33 +1,33 @@
 import { Allocators } from '../../allocators/allocators.js';
-import { isBetter } from '../../collection/migration.js';
-import { allocate, type Pool, refusalBy, tooManyAttempts } from '../../collection/pool.js';
-import { MAX_ATTEMPTS, Refusals } from '../../collection/refusals.js';
+import { SharedBuffer } from '../../buffers/buffer.js';
+import { Collection } from '../../collection/collection.js';
+import { DEFAULT_DEADLINE_MS, type Host } from '../../collection/host.js';
+import { type Failure, Member, type Offer } from '../../collection/member.js';
 import { loadConfig } from '../../config/file.js';
-import {
-  type Agreement,
-  type AllocatorProperties,
-  type Disagreement,
-  negotiate,
-  type Request,
-  type Scenario,
-  verify,
-} from '../../negotiation/index.js';
+import type { AllocatorProperties } from '../../negotiation/index.js';
+import * as shapes from '../../negotiation/input/model-shapes.js';
+import { check } from '../../negotiation/input/shape.js';
+import { Cleanup } from '../../sys/cleanup.js';
+import { asError } from '../../sys/errors.js';
+import { OwnedFd } from '../../sys/fd.js';
 import { AllocationError } from '../errors.js';
-import type { Terms } from '../generation.js';
 import type { Channel, ChannelEvents, Commit, Provider } from './channel.js';
 
 const NOT_SHARED = 'sharing a collection needs a compositor with wlalloc, or a broker';
 
-/** The same negotiation in this process, on whatever allocators it can open. */
-export class LocalProvider implements Provider {
-  readonly #allocators = Allocators.open({ config: loadConfig() });
+/** Runs collections in this process, on whatever allocators it can open. */
+export class LocalProvider implements Provider, Host {
+  readonly allocators = Allocators.open({ config: loadConfig() });
+  /** A process that could open a protected heap needs nobody's consent to use it. */
+  readonly policy = { grant: () => true };
+  readonly deadline = DEFAULT_DEADLINE_MS;
 
-  allocators(): Promise<readonly AllocatorProperties[]> {
-    return Promise.resolve(Array.from(this.#allocators, ({ properties }) => properties));
+  listAllocators(): Promise<readonly AllocatorProperties[]> {
+    return Promise.resolve(Array.from(this.allocators, ({ properties }) => properties));
   }
 
   create(_display: unknown, events: ChannelEvents): Channel {
-    return new LocalChannel(this.#allocators, events);
+    return new LocalChannel(this, events);
   }
 
   join(): Channel {
@@ -35,169 +35,109 @@ export class LocalProvider implements Provider {
   }
 
   [Symbol.dispose](): void {
-    this.#allocators[Symbol.dispose]();
+    this.allocators[Symbol.dispose]();
   }
 }
 
-type Answer = 'accepted' | 'gone' | { readonly participant: number; readonly reason: string };
-
-/** What is remembered of a generation whose buffers have been handed over. */
-type Made = Pick<Pool, 'layout' | 'allocator'> & { readonly id: number; readonly count: number };
-
-/** A collection with one member and no server. */
+/** The only member of a collection, with function calls in place of the wire. */
 class LocalChannel implements Channel {
-  readonly #allocators: Allocators;
-  #events: ChannelEvents | undefined;
-  #work = Promise.resolve();
-  #current: Made | undefined;
-  #passedOver: Pool['passedOver'] = [];
-  #lastGeneration = 0;
-  #pinned = false;
-  #answer: ((answer: Answer) => void) | undefined;
+  readonly #member: Member;
+  readonly #collection: Collection;
+  #disposed = false;
 
-  constructor(allocators: Allocators, events: ChannelEvents) {
-    this.#allocators = allocators;
-    this.#events = events;
+  constructor(host: Host, events: ChannelEvents) {
+    // As on the wire, an event comes after the step that caused it, never in the middle of it.
+    const later = (event: () => void) => queueMicrotask(() => this.#disposed || event());
+    this.#member = new Member('this process', process.pid, {
+      request() {},
+      offer: (offer) => {
+        const [buffers, undelivered] = duplicate(offer.buffers);
+        later(() => {
+          undelivered.move();
+          events.offer({ ...offer, buffers });
+        });
+        queueMicrotask(() => undelivered[Symbol.dispose]());
+      },
+      ready: (id) => {
+        // The client's descriptors are its own, so it may keep as many old generations as it likes.
+        for (const old of this.#member.generations) if (old !== id) this.#member.release(old);
+        later(() => events.ready(id));
+      },
+      withdrawn: (id) => later(() => events.withdrawn(id)),
+      merged: (merged) => later(() => events.merged(merged)),
+      invalidated: () => later(() => events.invalidated()),
+      failed: (serial, failure) => later(() => events.failed(serial, errorOf(failure))),
+      ended: (failure) => later(() => events.ended(errorOf(failure))),
+    });
+    this.#collection = new Collection(host, this.#member, undefined, () => {});
   }
 
-  commit(commit: Commit): void {
-    const { request, serial } = commit;
-    if (!request) throw new TypeError('the owner commits with a request');
-    this.#work = this.#work
-      .then(() => this.#events && this.#serve(commit, request))
-      .catch((error: Error) => this.#events?.failed(serial, error));
+  commit({ serial, request, participants: parties, dryRun, migratable }: Commit): void {
+    // The engine makes the names unique. It is not given `tryImport`, which the member calls itself.
+    const checked = check(shapes.scenario, {
+      request,
+      participants: parties.map(({ usage, buffers, device, unable, sets }, index) => ({
+        name: `participant ${index}`,
+        usage,
+        buffers,
+        device,
+        unable,
+        sets,
+      })),
+    });
+    const commit = {
+      member: this.#member,
+      serial,
+      request: checked.request,
+      participants: checked.participants.map((one, at) => ({
+        ...one,
+        name: parties[at]?.name ?? '',
+      })),
+      migratable,
+      [Symbol.dispose]() {},
+    };
+    if (dryRun) void this.#collection.dryRun(commit);
+    else this.#collection.commit(commit);
   }
 
   invite(): Promise<string> {
     return Promise.reject(new AllocationError('limit', NOT_SHARED));
   }
 
-  accept(): void {
-    this.#answer?.('accepted');
+  accept(generation: number): void {
+    this.#collection.answer(this.#member, generation, 'accepted');
   }
 
-  reject(_generation: number, participant: number, reason: string): void {
-    this.#answer?.({ participant, reason });
+  reject(generation: number, participant: number, reason: string): void {
+    this.#collection.answer(this.#member, generation, { participant, reason });
   }
+
+  release(): void {}
 
   pin(pinned: boolean): void {
-    this.#pinned = pinned;
+    this.#collection.pin(this.#member, pinned);
   }
 
-  // Nobody else holds the buffers, and nothing but a commit can call for new ones.
-  release(): void {}
-  reallocate(): void {}
+  reallocate(): void {
+    this.#collection.reallocate();
+  }
 
   [Symbol.dispose](): void {
-    this.#events = undefined;
-    this.#answer?.('gone');
-  }
-
-  async #serve(
-    { serial, participants, dryRun, migratable }: Commit,
-    request: Request,
-  ): Promise<void> {
-    const allocators = Array.from(this.#allocators, ({ properties }) => properties);
-    const scenario = { request, participants, allocators };
-    if (dryRun) return this.#dryRun(serial, scenario);
-    if (await this.#keepCurrent(serial, scenario, this.#pinned || !migratable)) return;
-
-    let refusals = new Refusals();
-    for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
-      const pool = await allocate({
-        ...scenario,
-        allocators: this.#allocators,
-        refusals: refusals.list,
-      });
-      if (!pool.ok) throw conflictError(pool);
-      if (!this.#events) return pool[Symbol.dispose]();
-      const { layout, allocator, agreement, buffers, passedOver } = pool;
-      const made = { id: ++this.#lastGeneration, layout, allocator, count: buffers.length };
-      const answer = await this.#offer(serial, made, agreement, { buffers, passedOver });
-      if (typeof answer === 'string') return;
-      refusals = new Refusals(passedOver);
-      refusals.add(refusalBy(participants, answer.participant, agreement, answer.reason));
-    }
-    throw conflictError(tooManyAttempts(refusals.list));
-  }
-
-  #dryRun(serial: number, scenario: Scenario): void {
-    const result = negotiate(scenario);
-    if (!result.ok) throw conflictError(result);
-    const { allocator: name, planes, count } = result;
-    const allocator = scenario.allocators?.find((known) => known.name === name) ?? { name };
-    const terms = termsOf({ layout: layoutOf(result, planes ?? []), allocator, count }, result, []);
-    this.#events?.offer({ generation: 0, serial, terms, buffers: [], others: 0 });
-  }
-
-  /** Offers the current generation again if it still suits, and nothing is worth a move. */
-  async #keepCurrent(serial: number, scenario: Scenario, pinned: boolean): Promise<boolean> {
-    const current = this.#current;
-    if (!current) return false;
-    const present = verify(scenario, { ...current, allocator: current.allocator.name });
-    if (!present.ok) return false;
-    const best = negotiate({ ...scenario, refusals: this.#passedOver });
-    if (!pinned && best.ok && isBetter(scenario, best, present)) return false;
-    const rest = { buffers: [], passedOver: this.#passedOver };
-    return typeof (await this.#offer(serial, current, present, rest)) === 'string';
-  }
-
-  async #offer(
-    serial: number,
-    made: Made,
-    agreement: Agreement,
-    { buffers, passedOver }: Pick<Pool, 'buffers' | 'passedOver'>,
-  ): Promise<Answer> {
-    const answer = await new Promise<Answer>((resolve) => {
-      this.#answer = resolve;
-      const terms = termsOf(made, agreement, passedOver);
-      this.#events?.offer({ generation: made.id, serial, terms, buffers, others: 0 });
-    });
-    if (answer !== 'accepted') {
-      this.#events?.withdrawn(made.id);
-      return answer;
-    }
-    [this.#current, this.#passedOver] = [made, passedOver];
-    this.#events?.ready(made.id);
-    return answer;
+    this.#disposed = true;
+    this.#collection.state.remove(this.#member);
   }
 }
 
-function termsOf(
-  { layout, allocator, count }: Omit<Made, 'id'>,
-  { copies, constraints, capabilities, chosen, conflicts }: Agreement,
-  passedOver: Terms['passedOver'],
-): Terms {
-  const choices = chosen.map((set) => set.copies ?? 0);
-  return {
-    layout,
-    count,
-    allocator,
-    copies,
-    choices,
-    constraints,
-    capabilities,
-    conflicts,
-    passedOver,
-  };
+/** The same memory under new descriptors, and what closes those. */
+function duplicate(originals: Offer['buffers']): [SharedBuffer[], Cleanup] {
+  using made = new Cleanup();
+  const buffers = originals.map(({ layout, fds, dmabuf }) => {
+    const own = fds.map((fd) => made.use(OwnedFd.duplicate(fd)));
+    return made.use(new SharedBuffer(layout, own, dmabuf));
+  });
+  return [buffers, made.move()];
 }
 
-function layoutOf(agreement: Agreement, planes: Terms['layout']['planes']): Terms['layout'] {
-  const { width, height, rows, format, modifier, sizes, colorEncoding, colorRange } = agreement;
-  const domain = agreement.protected;
-  return {
-    width,
-    height,
-    rows,
-    format,
-    modifier,
-    planes,
-    sizes,
-    ...(colorEncoding && { colorEncoding, colorRange }),
-    ...(domain !== undefined && { protected: domain }),
-  };
-}
-
-function conflictError({ conflicts }: Disagreement): AllocationError {
-  return new AllocationError('conflict', conflicts[0]?.message ?? 'no agreement', conflicts);
+function errorOf({ reason, message, conflicts, cause }: Failure): Error {
+  return cause === undefined ? new AllocationError(reason, message, conflicts) : asError(cause);
 }

@@ -1,5 +1,6 @@
 import { fstatSync } from 'node:fs';
 import { SharedBuffer } from '../../buffers/buffer.js';
+import type { Merged, Terms } from '../../collection/terms.js';
 import { decodeAllocator, decodeConflict, decodeMerged } from '../../negotiation/encoding/index.js';
 import {
   type AllocatorProperties,
@@ -21,7 +22,6 @@ import {
 } from '../../wayland/index.js';
 import { fromHalves } from '../../wayland/pieces.js';
 import { AllocationError } from '../errors.js';
-import type { Merged, Terms } from '../generation.js';
 import type { ChannelEvents } from './channel.js';
 
 /** Events of a kind in one batch. An honest one has a few dozen. */
@@ -32,13 +32,14 @@ const MAX_FDS = 256;
 const MAX_CONFLICT_BYTES = 8 << 20;
 
 /** What the events of one offer have said so far. */
-class Draft {
+class PartialOffer {
   picture: Omit<BufferLayout, 'planes' | 'sizes'> | undefined;
   allocator: AllocatorProperties | undefined;
   merged: Merged | undefined;
   readonly planes: PlaneLayout[] = [];
   readonly sizes: number[] = [];
   readonly choices: number[] = [];
+  readonly sets: number[] = [];
   readonly passedOver: Terms['passedOver'][number][] = [];
   readonly fds: OwnedFd[] = [];
 
@@ -53,7 +54,7 @@ class Draft {
  */
 export class OfferReader implements WlallocCollectionV1Events, Disposable {
   readonly #events: ChannelEvents;
-  #open: Draft | undefined;
+  #open: PartialOffer | undefined;
   readonly #conflicts: Conflict[] = [];
   #conflictBytes = 0;
   readonly #fragments: Uint8Array[] = [];
@@ -64,7 +65,7 @@ export class OfferReader implements WlallocCollectionV1Events, Disposable {
 
   offer(generation: number, serial: number): void {
     if (this.#open) throw malformed('it began inside another');
-    this.#open = new Draft(generation, serial);
+    this.#open = new PartialOffer(generation, serial);
   }
 
   format(
@@ -84,7 +85,7 @@ export class OfferReader implements WlallocCollectionV1Events, Disposable {
       nameOf(ColorEncoding, encoding),
       nameOf(ColorRange, range),
     ];
-    this.#draft.picture = {
+    this.#partial.picture = {
       width,
       height,
       rows,
@@ -97,19 +98,23 @@ export class OfferReader implements WlallocCollectionV1Events, Disposable {
   }
 
   plane(offset: number, stride: number): void {
-    append(this.#draft.planes, { offset, stride });
+    append(this.#partial.planes, { offset, stride });
   }
 
   memory(size: number): void {
-    append(this.#draft.sizes, size);
+    append(this.#partial.sizes, size);
   }
 
   allocator(_name: string, _flags: number, properties: Uint8Array): void {
-    this.#draft.allocator = decodeAllocator(properties);
+    this.#partial.allocator = decodeAllocator(properties);
   }
 
   choice(copies: number): void {
-    append(this.#draft.choices, copies);
+    append(this.#partial.choices, copies);
+  }
+
+  chosenSet(index: number): void {
+    append(this.#partial.sets, index);
   }
 
   fragment(bytes: Uint8Array): void {
@@ -132,7 +137,7 @@ export class OfferReader implements WlallocCollectionV1Events, Disposable {
   }
 
   passedOver(allocator: string, participant: string | null, reason: string): void {
-    append(this.#draft.passedOver, {
+    append(this.#partial.passedOver, {
       allocator,
       reason,
       ...(participant !== null && { participant }),
@@ -140,7 +145,7 @@ export class OfferReader implements WlallocCollectionV1Events, Disposable {
   }
 
   buffer(index: number, memory: number, fd: OwnedFd): void {
-    const { fds, sizes, allocator } = this.#draft;
+    const { fds, sizes, allocator } = this.#partial;
     const size = sizes[memory];
     if (!allocator || size === undefined || index * sizes.length + memory !== fds.length) {
       throw malformed('its buffers are out of order');
@@ -153,18 +158,8 @@ export class OfferReader implements WlallocCollectionV1Events, Disposable {
   }
 
   done(count: number, others: number): void {
-    const {
-      generation,
-      serial,
-      picture,
-      allocator,
-      merged,
-      planes,
-      sizes,
-      choices,
-      passedOver,
-      fds,
-    } = this.#draft;
+    const { generation, serial, picture, allocator, merged, planes, sizes, fds } = this.#partial;
+    const { choices, sets, passedOver } = this.#partial;
     if (!picture || !allocator || !merged) throw malformed('it is incomplete');
     if (fds.length > 0 && (generation === 0 || fds.length !== count * sizes.length)) {
       throw malformed(`it has ${fds.length} fds for ${count} buffers`);
@@ -182,7 +177,7 @@ export class OfferReader implements WlallocCollectionV1Events, Disposable {
     this.#open = undefined;
     const conflicts = this.#takeConflicts();
     const terms = { ...merged, layout, count, allocator, choices, conflicts, passedOver };
-    this.#events.offer({ generation, serial, terms, buffers, others });
+    this.#events.offer({ generation, serial, terms, sets, buffers, others });
   }
 
   failed(serial: number, reason: number, message: string): void {
@@ -198,7 +193,7 @@ export class OfferReader implements WlallocCollectionV1Events, Disposable {
     for (const fd of this.#open?.fds.splice(0) ?? []) fd[Symbol.dispose]();
   }
 
-  get #draft(): Draft {
+  get #partial(): PartialOffer {
     if (!this.#open) throw malformed('part of it came before its start');
     return this.#open;
   }

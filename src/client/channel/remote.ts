@@ -43,7 +43,7 @@ export class RemoteProvider implements Provider {
     });
   }
 
-  async allocators(): Promise<readonly AllocatorProperties[]> {
+  async listAllocators(): Promise<readonly AllocatorProperties[]> {
     await this.#display.roundtrip();
     return this.#allocators;
   }

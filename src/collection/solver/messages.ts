@@ -6,7 +6,6 @@ import type {
   Participant,
   Scenario,
 } from '../../negotiation/index.js';
-import type { ExistingBuffers } from '../../negotiation/search/problem.js';
 
 export interface Question {
   readonly id: number;
@@ -15,7 +14,6 @@ export interface Question {
   readonly participants: readonly (Omit<Participant, 'sets'> & {
     readonly sets: readonly CapabilitySet[] | Uint8Array;
   })[];
-  readonly existing: ExistingBuffers | undefined;
 }
 
 /** The chosen sets come back as their indices. */

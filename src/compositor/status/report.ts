@@ -1,12 +1,16 @@
 import type { Collection } from '../../collection/collection.js';
 import type { Generation } from '../../collection/generation.js';
+import type { Host } from '../../collection/host.js';
 import type { Member } from '../../collection/member.js';
 import type { Account } from '../../collection/quotas.js';
-import type { Host } from '../../collection/state.js';
 import type { Server } from '../../wayland/index.js';
 import type { AccountStatus, GenerationStatus, MemberStatus, Status } from './status.js';
 
-export function statusOf(server: Server, host: Host, collections: Iterable<Collection>): Status {
+export function statusOf(
+  server: Server,
+  host: Required<Host>,
+  collections: Iterable<Collection>,
+): Status {
   const connected = Array.from(server.clients, ({ identity }) => identity);
   const { each, total } = host.ledger.accounts(connected);
   const accountStatus = ({ used, quota }: Account, identity?: string): AccountStatus => {

@@ -1,3 +1,4 @@
+import { NAME_BYTES } from '../../collection/collection.js';
 import type { Ledger } from '../../collection/ledger.js';
 import { decodeUsage } from '../../negotiation/encoding/index.js';
 import type { Participant } from '../../negotiation/index.js';
@@ -13,9 +14,6 @@ import { SetsStream } from './sets-stream.js';
 
 /** What keeping one message costs beyond its bytes, so that empty ones are not free. */
 const OVERHEAD_BYTES = 64;
-
-/** Names stand in tables and in other members' conflicts. */
-const NAME_BYTES = 64;
 
 interface Described {
   readonly name: string;
@@ -43,7 +41,7 @@ export class Draft implements Disposable {
     }
     const kept = new Uint8Array(this.#charge(usage) ? usage : []);
     this.#participants.push({
-      name: fitText(name, NAME_BYTES) || 'unnamed',
+      name: fitText(name, NAME_BYTES),
       usage: kept,
       sets: new SetsStream(),
       bytes: 0,

@@ -1,4 +1,5 @@
 import type { Failure, Invalidation, MemberLink, Offer } from '../../collection/member.js';
+import type { Merged } from '../../collection/terms.js';
 import {
   encodeAllocator,
   encodeConflict,
@@ -6,8 +7,8 @@ import {
   encodeRequest,
 } from '../../negotiation/encoding/index.js';
 import {
-  type Agreement,
   type AllocatorProperties,
+  type BufferLayout,
   type Conflict,
   formatInfo,
   type Request,
@@ -25,7 +26,7 @@ import { chunksOf, fitText, halvesOf } from '../../wayland/pieces.js';
 /** Leaves room in the last message for two texts of `fitText`'s length. */
 const FRAGMENT_BYTES = 2000;
 
-/** Twice the candidates of one search. */
+/** Real searches pass over a handful. */
 const MAX_PASSED_OVER = 64;
 
 /** What fits one message beside the longest name. */
@@ -51,33 +52,26 @@ export class WireLink implements MemberLink {
     this.#resource.sendRequest(encodeRequest(request));
   }
 
-  offer({
-    generation,
-    serial,
-    agreement,
-    allocator,
-    choices,
-    passedOver,
-    buffers,
-    others,
-  }: Offer): void {
+  offer({ generation, serial, terms, sets, buffers, others }: Offer): void {
+    const { allocator, passedOver } = terms;
     const resource = this.#resource;
     resource.sendOffer(generation, serial);
-    this.#layout(agreement);
+    this.#layout(terms.layout);
     const flags =
       ((allocator.dmabuf ?? true) ? MemoryFlags.dmabuf : 0) |
       (allocator.contiguous ? MemoryFlags.contiguous : 0);
     resource.sendAllocator(fitText(allocator.name), flags, allocatorBytes(allocator));
-    for (const copies of choices) resource.sendChoice(copies);
-    this.constraints(agreement);
-    this.#conflicts(agreement.conflicts);
+    for (const copies of terms.choices) resource.sendChoice(copies);
+    if (resource.supports('chosenSet')) for (const index of sets) resource.sendChosenSet(index);
+    this.merged(terms);
+    this.#conflicts(terms.conflicts);
     for (const { allocator: name, participant, reason } of passedOver.slice(0, MAX_PASSED_OVER)) {
       resource.sendPassedOver(name, participant ?? null, fitText(reason));
     }
     for (const [index, { fds }] of buffers.entries()) {
       for (const [memory, fd] of fds.entries()) resource.sendBuffer(index, memory, fd);
     }
-    resource.sendDone(agreement.count, others);
+    resource.sendDone(terms.count, others);
   }
 
   ready(generation: number): void {
@@ -88,8 +82,8 @@ export class WireLink implements MemberLink {
     this.#resource.sendWithdrawn(generation);
   }
 
-  constraints(agreement: Agreement): void {
-    this.#resource.sendConstraints(agreement.copies, this.#lastPiece(encodeMerged(agreement)));
+  merged(merged: Merged): void {
+    this.#resource.sendConstraints(merged.copies, this.#lastPiece(encodeMerged(merged)));
   }
 
   invalidated(reason: Invalidation): void {
@@ -105,7 +99,7 @@ export class WireLink implements MemberLink {
     this.#resource.sendEnded(FailureCode[reason], fitText(message));
   }
 
-  #layout(layout: Agreement): void {
+  #layout(layout: BufferLayout): void {
     const { width, height, rows, format, modifier, colorEncoding, colorRange } = layout;
     this.#resource.sendFormat(
       width,
@@ -117,7 +111,7 @@ export class WireLink implements MemberLink {
       ColorRange[colorRange ?? 'none'],
       layout.protected ?? null,
     );
-    for (const { offset, stride } of layout.planes ?? []) this.#resource.sendPlane(offset, stride);
+    for (const { offset, stride } of layout.planes) this.#resource.sendPlane(offset, stride);
     for (const size of layout.sizes) this.#resource.sendMemory(size);
   }
 

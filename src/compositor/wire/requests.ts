@@ -1,8 +1,9 @@
 import type { Collection } from '../../collection/collection.js';
 import type { Invitations } from '../../collection/invitations.js';
+import type { Ledger } from '../../collection/ledger.js';
 import type { Commit, Member } from '../../collection/member.js';
 import { decodeRequest } from '../../negotiation/encoding/index.js';
-import { InputError, type Participant, type Request } from '../../negotiation/index.js';
+import { InputError, type Request } from '../../negotiation/index.js';
 import {
   WlallocCollectionV1Error as Code,
   WlallocCollectionV1CommitFlags as CommitFlags,
@@ -24,6 +25,7 @@ export class MemberRequests implements WlallocCollectionV1Requests, Disposable {
   readonly #collection: Collection;
   readonly #member: Member;
   readonly #invitations: Invitations;
+  readonly #ledger: Ledger;
   #draft: Draft;
   #request: Request | undefined;
   #dryRuns = 0;
@@ -33,12 +35,14 @@ export class MemberRequests implements WlallocCollectionV1Requests, Disposable {
     collection: Collection,
     member: Member,
     invitations: Invitations,
+    ledger: Ledger,
   ) {
     this.#resource = resource;
     this.#collection = collection;
     this.#member = member;
     this.#invitations = invitations;
-    this.#draft = this.#newDraft();
+    this.#ledger = ledger;
+    this.#draft = new Draft(this.#resource, this.#ledger);
   }
 
   setRequest(bytes: Uint8Array): void {
@@ -63,7 +67,7 @@ export class MemberRequests implements WlallocCollectionV1Requests, Disposable {
     if (this.#isOwner && !this.#request) throw this.#error(Code.noRequest, 'no request was set');
     const participants = this.#decoding(() => this.#draft.finish());
     const draft = this.#draft;
-    this.#draft = this.#newDraft();
+    this.#draft = new Draft(this.#resource, this.#ledger);
     if (typeof participants === 'string') {
       draft[Symbol.dispose]();
       this.#member.link.failed(serial, { reason: 'limit', message: participants });
@@ -71,12 +75,13 @@ export class MemberRequests implements WlallocCollectionV1Requests, Disposable {
     }
     const commit: Commit = {
       serial,
-      participants: this.#named(participants),
+      member: this.#member,
+      participants,
       request: this.#request,
       migratable: (flags & CommitFlags.migratable) !== 0,
       [Symbol.dispose]: () => draft[Symbol.dispose](),
     };
-    if (!(flags & CommitFlags.dryRun)) this.#collection.commit(this.#member, commit);
+    if (!(flags & CommitFlags.dryRun)) this.#collection.commit(commit);
     else this.#dryRun(commit).catch((error: unknown) => this.#resource.client.fail(error));
   }
 
@@ -132,19 +137,6 @@ export class MemberRequests implements WlallocCollectionV1Requests, Disposable {
     return this.#collection.owner === this.#member;
   }
 
-  #newDraft(): Draft {
-    return new Draft(this.#resource, this.#collection.state.host.ledger);
-  }
-
-  #named(participants: readonly Participant[]): Participant[] {
-    const taken: string[] = [];
-    return participants.map((participant) => {
-      const name = this.#collection.uniqueName(this.#member, participant.name, taken);
-      taken.push(name);
-      return { ...participant, name };
-    });
-  }
-
   async #dryRun(commit: Commit): Promise<void> {
     using _commit = commit;
     if (this.#dryRuns >= MAX_DRY_RUNS) {
@@ -152,7 +144,7 @@ export class MemberRequests implements WlallocCollectionV1Requests, Disposable {
       return this.#member.link.failed(commit.serial, { reason: 'limit', message });
     }
     this.#dryRuns++;
-    await this.#collection.dryRun(this.#member, commit);
+    await this.#collection.dryRun(commit);
     this.#dryRuns--;
   }
 

@@ -14,7 +14,7 @@ import type { WlSurface, WlSurfaceResource } from './wayland.js';
 
 const wlalloc_v1_interface: Interface = {
   name: 'wlalloc_v1',
-  version: 1,
+  version: 2,
   requests: [
     { name: 'destroy', key: 'destroy', since: 1, destructor: true, args: [] },
     { name: 'create_collection', key: 'createCollection', since: 1, destructor: false, args: [{ type: 'new_id', proxy: () => WlallocCollectionV1, resource: () => WlallocCollectionV1Resource }, { type: 'object', interface: 'wl_surface', nullable: true }, { type: 'uint' }] },
@@ -228,7 +228,7 @@ export class WlallocV1Resource extends Resource<WlallocV1Requests, WlallocV1Even
 
 const wlalloc_collection_v1_interface: Interface = {
   name: 'wlalloc_collection_v1',
-  version: 1,
+  version: 2,
   requests: [
     { name: 'destroy', key: 'destroy', since: 1, destructor: true, args: [] },
     { name: 'set_request', key: 'setRequest', since: 1, destructor: false, args: [{ type: 'array' }] },
@@ -262,6 +262,7 @@ const wlalloc_collection_v1_interface: Interface = {
     { name: 'invalidated', key: 'invalidated', since: 1, destructor: false, args: [{ type: 'uint' }] },
     { name: 'failed', key: 'failed', since: 1, destructor: false, args: [{ type: 'uint' }, { type: 'uint' }, { type: 'string' }] },
     { name: 'ended', key: 'ended', since: 1, destructor: false, args: [{ type: 'uint' }, { type: 'string' }] },
+    { name: 'chosen_set', key: 'chosenSet', since: 2, destructor: false, args: [{ type: 'uint' }] },
   ],
 };
 
@@ -509,7 +510,9 @@ export interface WlallocCollectionV1Events {
    * The member must now accept or reject, unless this was a dry run.
    *
    * If others is 0, nobody else has to agree, and a member that accepts may
-   * use the buffers at once without waiting for ready.
+   * use the buffers at once without waiting for ready. The server does not
+   * withdraw such buffers unless the member rejects them, though it may end
+   * a membership whose first offer goes unanswered.
    *
    * @param count buffers in the pool
    * @param others other members that this offer also went to
@@ -565,6 +568,17 @@ export interface WlallocCollectionV1Events {
    * @param message for people
    */
   ended?(reason: number, message: string): void;
+  /**
+   * which set one participant uses
+   *
+   * Sent for each of this member's participants, in the order in which they
+   * were added. A client that gets none has only the copies in choice to go
+   * by, and must itself find a set that the offer meets.
+   *
+   * @param index in that participant's list of sets, from 0
+   * @since version 2
+   */
+  chosenSet?(index: number): void;
 }
 
 export interface WlallocCollectionV1Requests {
@@ -729,10 +743,11 @@ export interface WlallocCollectionV1Requests {
   /**
    * the offered buffers do not work
    *
-   * A participant cannot import the generation. The server will not again
-   * offer that allocator, format and modifier for use by that participant
-   * with the same number of copies. The reason appears in conflicts and in
-   * passed_over events.
+   * A participant cannot import the generation. The server goes on to a
+   * candidate that differs in allocator, format or modifier, or in that
+   * participant's copies. The rejection belongs to the commit that the offer
+   * names, so a new commit starts afresh. The reason appears in conflicts
+   * and in passed_over events.
    *
    * The server replies with withdrawn, then with another offer or, if this
    * member has a commit outstanding and no candidate is left, with failed.
@@ -799,6 +814,7 @@ export interface WlallocCollectionV1Requests {
  *   memory        one for each file descriptor of a buffer
  *   allocator
  *   choice        one for each of this member's participants
+ *   chosen_set    one for each of them too, since version 2
  *   constraints
  *   conflict      any number: why fewer copies were impossible
  *   passed_over   any number: what was tried first
@@ -817,12 +833,16 @@ export interface WlallocCollectionV1Requests {
  * buffers suit it. If they do not, the collection migrates: the others
  * receive invalidated, and everybody is offered a new generation. If the
  * collection is pinned, or the others cannot follow, only the latecomer
- * fails, and nothing changes for the rest.
+ * fails, and nothing changes for the rest. A migratable commit of the owner
+ * may also migrate the collection when the current buffers would do, if
+ * others would be better and nobody is pinned.
  *
  * No member can hold up the others for long. One that leaves its first
  * offer unanswered past the server's deadline receives ended. One that does
  * so during a migration keeps what it has, and counts as pinned until it
- * next commits, accepts or rejects.
+ * next commits, accepts or rejects. A migration that was offered to one
+ * member alone stays on offer instead, and until it is answered the commits
+ * of newcomers fail as busy.
  *
  * The buffers of a generation stay valid for as long as a client keeps
  * them, whatever happens to the collection.
@@ -1013,10 +1033,11 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
   /**
    * the offered buffers do not work
    *
-   * A participant cannot import the generation. The server will not again
-   * offer that allocator, format and modifier for use by that participant
-   * with the same number of copies. The reason appears in conflicts and in
-   * passed_over events.
+   * A participant cannot import the generation. The server goes on to a
+   * candidate that differs in allocator, format or modifier, or in that
+   * participant's copies. The rejection belongs to the commit that the offer
+   * names, so a new commit starts afresh. The reason appears in conflicts
+   * and in passed_over events.
    *
    * The server replies with withdrawn, then with another offer or, if this
    * member has a commit outstanding and no candidate is left, with failed.
@@ -1097,6 +1118,7 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
  *   memory        one for each file descriptor of a buffer
  *   allocator
  *   choice        one for each of this member's participants
+ *   chosen_set    one for each of them too, since version 2
  *   constraints
  *   conflict      any number: why fewer copies were impossible
  *   passed_over   any number: what was tried first
@@ -1115,12 +1137,16 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
  * buffers suit it. If they do not, the collection migrates: the others
  * receive invalidated, and everybody is offered a new generation. If the
  * collection is pinned, or the others cannot follow, only the latecomer
- * fails, and nothing changes for the rest.
+ * fails, and nothing changes for the rest. A migratable commit of the owner
+ * may also migrate the collection when the current buffers would do, if
+ * others would be better and nobody is pinned.
  *
  * No member can hold up the others for long. One that leaves its first
  * offer unanswered past the server's deadline receives ended. One that does
  * so during a migration keeps what it has, and counts as pinned until it
- * next commits, accepts or rejects.
+ * next commits, accepts or rejects. A migration that was offered to one
+ * member alone stays on offer instead, and until it is answered the commits
+ * of newcomers fail as busy.
  *
  * The buffers of a generation stay valid for as long as a client keeps
  * them, whatever happens to the collection.
@@ -1324,7 +1350,9 @@ export class WlallocCollectionV1Resource extends Resource<WlallocCollectionV1Req
    * The member must now accept or reject, unless this was a dry run.
    *
    * If others is 0, nobody else has to agree, and a member that accepts may
-   * use the buffers at once without waiting for ready.
+   * use the buffers at once without waiting for ready. The server does not
+   * withdraw such buffers unless the member rejects them, though it may end
+   * a membership whose first offer goes unanswered.
    *
    * @param count buffers in the pool
    * @param others other members that this offer also went to
@@ -1397,11 +1425,25 @@ export class WlallocCollectionV1Resource extends Resource<WlallocCollectionV1Req
   sendEnded(reason: number, message: string): void {
     this.post(17, [reason, message]);
   }
+
+  /**
+   * which set one participant uses
+   *
+   * Sent for each of this member's participants, in the order in which they
+   * were added. A client that gets none has only the copies in choice to go
+   * by, and must itself find a set that the offer meets.
+   *
+   * @param index in that participant's list of sets, from 0
+   * @since version 2
+   */
+  sendChosenSet(index: number): void {
+    this.post(18, [index]);
+  }
 }
 
 const wlalloc_invitation_v1_interface: Interface = {
   name: 'wlalloc_invitation_v1',
-  version: 1,
+  version: 2,
   requests: [
     { name: 'destroy', key: 'destroy', since: 1, destructor: true, args: [] },
   ],
