@@ -3,7 +3,7 @@ import { readSurface } from './surface.js';
 
 const { exported, nameless } = readSurface();
 
-// Each name is a lasting promise. To make one, run `npx vitest run --update test/package/exports`.
+// Each name is a lasting promise. To make one, run `npx vitest run test/package/exports --update`.
 test('the exports are those in exports.txt', async () => {
   const lines = Object.entries(exported).flatMap(([entry, names]) =>
     names.map((name) => `${entry} ${name}\n`),

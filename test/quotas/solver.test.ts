@@ -79,7 +79,7 @@ describe('the other thread', () => {
       planes: [{ offset: 0, stride: 256 }],
     };
     const existing = { layout, allocator: 'system', count: 1 };
-    expect(await solver.solve(scenario, existing)).toEqual(verify(scenario, existing));
+    expect(await solver.solve({ ...scenario, existing })).toEqual(verify(scenario, existing));
     expect(asked).toHaveBeenCalledTimes(2);
   });
 
