@@ -8,6 +8,10 @@ import { settle } from './ways.js';
 
 checkForLeaks();
 
+function fail(message: string): never {
+  throw new Error(message);
+}
+
 async function own(rig: Rig, options = {}) {
   const client = await rig.client();
   const collection = await client.createCollection({
@@ -360,7 +364,7 @@ describe('a resize', () => {
   });
 
   test.each([
-    ['throws', () => expect.unreachable('64 at most'), /guest cannot follow.*64 at most/],
+    ['throws', () => fail('64 at most'), /guest cannot follow.*64 at most/],
     [
       'gives a malformed set',
       () => [party('guest', { strideAlign: 0 })],
@@ -448,8 +452,7 @@ describe('a change in the display', () => {
 
   test('whose trial throws costs a copy, not the collection', async () => {
     using world = await shown();
-    world.screen.tryImport = (_buffer, { copies }) =>
-      copies ? undefined : expect.unreachable('EIO');
+    world.screen.tryImport = (_buffer, { copies }) => (copies ? undefined : fail('EIO'));
     world.change({}, { copies: 2 });
     await vi.waitFor(() => expect(world.collection.current!.terms.copies).toBe(2), 10_000);
     expect((await world.collection.commit()).id).toBe(1);
@@ -458,7 +461,7 @@ describe('a change in the display', () => {
   test('that cannot be described fails commits while it lasts, and ends nothing', async () => {
     using world = await shown();
     const sets = { configurable: true, enumerable: true };
-    Object.defineProperty(world.screen, 'sets', { ...sets, get: () => expect.unreachable('EIO') });
+    Object.defineProperty(world.screen, 'sets', { ...sets, get: () => fail('EIO') });
     world.rig.global.reconsider();
     await vi.waitFor(() => expect(world.rig.log.join()).toContain('EIO'), 10_000);
     await expect(world.collection.commit()).rejects.toMatchObject({ reason: 'internal' });

@@ -19,7 +19,7 @@ const NOT_SHARED = 'sharing a collection needs a compositor with wlalloc, or a b
 export class LocalProvider implements Provider, Host {
   readonly allocators = Allocators.open({ config: loadConfig() });
   /** A process that could open a protected heap needs nobody's consent to use it. */
-  readonly policy = { grant: () => true };
+  readonly policy = { grant: (): boolean => true };
   readonly deadline = DEFAULT_DEADLINE_MS;
 
   listAllocators(): Promise<readonly AllocatorProperties[]> {
