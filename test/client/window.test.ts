@@ -1,0 +1,116 @@
+// On the demo compositor. test/compositors has the same window on other people's.
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { WlOutput, WpViewporter } from 'wlalloc/wayland';
+import { Screen } from '../../compositor-demo/scene/screen.js';
+import { Registry } from '../../src/wayland/registry.js';
+import { expectPicture } from '../compositors/picture.js';
+import { checkForLeaks } from '../support/leaks.js';
+import { REQUEST, stage } from './stage.js';
+
+checkForLeaks();
+afterEach(() => void vi.restoreAllMocks());
+
+const FLOATING = { x: 0, y: 0, width: 192, height: 128 };
+const FITTED = { x: 64, y: 0, width: 384, height: 256, onBlack: true };
+
+const changeOf = (window) => new Promise<void>((resolve) => window.onChange(resolve));
+
+test('a still picture follows the window, with bars only while it is maximized', async () => {
+  using world = await stage();
+  const { window, compositor } = world;
+  await world.show(7);
+  window.setMaximized(true);
+  await changeOf(window);
+  expect(window.state).toEqual({
+    width: 512,
+    height: 256,
+    scale: 1,
+    maximized: true,
+    fullscreen: false,
+  });
+  await expectPicture(world, { ...FITTED, frame: 7 });
+  expect(compositor.surfaces()).toHaveLength(3);
+
+  window.setFullscreen(true);
+  await vi.waitFor(() => expect(compositor.surfaces()).toHaveLength(1), 30_000);
+  await expectPicture(world, { ...FITTED, frame: 7 });
+
+  window.setMaximized(false);
+  window.setFullscreen(false);
+  await expectPicture(world, { ...FLOATING, frame: 7 });
+});
+
+test('a fullscreen window is fitted from its first frame, and again when the buffers change', async () => {
+  using world = await stage({ fullscreen: true });
+  expect(world.window.state.fullscreen).toBe(true);
+  await world.show(1);
+  await expectPicture(world, { ...FITTED, frame: 1 });
+  await world.swapchain.collection.commit({ ...REQUEST, width: 128 });
+  await world.show(2);
+  await expectPicture(world, { x: 128, width: 256, height: 256, frame: 2 });
+});
+
+test('a buffer that is being drawn in again is not shown to refit the window', async () => {
+  using world = await stage();
+  const updated = vi.spyOn(Screen.prototype, 'updated');
+  const attach = vi.spyOn(world.window.surface, 'attach');
+  await world.show(1);
+  // As a compositor does that has copied the picture.
+  updated.mock.calls.at(-1)![0].current.buffer!.resource.sendRelease();
+  const frames = await Promise.all([0, 1, 2].map(() => world.swapchain.acquire()));
+  world.window.setMaximized(true);
+  await changeOf(world.window);
+  expect(attach).toHaveBeenCalledOnce();
+  for (const frame of frames) frame[Symbol.dispose]();
+});
+
+test('without wp_viewporter, a picture is centred, and shrunk by a whole number', async () => {
+  const globals = Object.getOwnPropertyDescriptor(Registry.prototype, 'globals')!;
+  vi.spyOn(Registry.prototype, 'globals', 'get').mockImplementation(function (this: Registry) {
+    return globals.get!.call(this).filter((global) => global.interface !== 'wp_viewporter');
+  });
+  using world = await stage();
+  world.window.setMaximized(true);
+  await world.show(1);
+  await expectPicture(world, { ...FLOATING, x: 160, y: 64, frame: 1 });
+  await world.swapchain.collection.commit({ ...REQUEST, width: 768, height: 512 });
+  await world.show(2);
+  await expectPicture(world, { ...FITTED, frame: 2 });
+  expect(world.compositor.surfaces()).toHaveLength(3);
+});
+
+describe("a program that uses the window's surface itself", () => {
+  test('may give it a viewport, even while the window has one', async () => {
+    using world = await stage({ fullscreen: true });
+    await world.show(1);
+    const viewporter = (await world.display.registry()).bind(WpViewporter);
+    viewporter.getViewport(world.window.surface).setDestination(288, 128);
+    expect(await world.show(2)).toBeDefined();
+    await expectPicture(world, { width: 288, height: 128, frame: 2 });
+  });
+
+  test('keeps its buffer scale', async () => {
+    using world = await stage();
+    await world.swapchain.collection.commit({ ...REQUEST, width: 384, height: 256 });
+    world.window.surface.setBufferScale(2);
+    expect(await world.show(1)).toBeDefined();
+    await expectPicture(world, { ...FLOATING, frame: 1 });
+  });
+
+  test('has a turned picture fitted as turned', async () => {
+    using world = await stage({ fullscreen: true });
+    world.window.surface.setBufferTransform(1);
+    await world.show(1);
+    // 171 of the screen's 512 pixels wide, and centred.
+    expect(world.compositor.surfaces()).toMatchObject([{ x: 170, y: 0 }]);
+  });
+
+  test('hears of its own outputs alone', async () => {
+    using world = await stage();
+    const output = (await world.display.registry()).bind(WlOutput);
+    const entered: WlOutput[] = [];
+    world.window.surface.on({ enter: (it) => entered.push(it) });
+    await world.show(1);
+    expect(entered.map(String)).toEqual([String(output)]);
+  });
+});
