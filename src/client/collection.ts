@@ -230,12 +230,13 @@ export class Collection implements Disposable {
   async #answer(offered: Offered): Promise<void> {
     const { generation, offer } = offered;
     const sent = this.#commits.get(offer.serial);
-    const [buffer] = generation.buffers;
-    if (!sent || !buffer) throw new Error('the server sent an offer that answers nothing');
+    const { buffers } = generation;
+    if (!sent || buffers.length === 0)
+      throw new Error('the server sent an offer that answers nothing');
     const { participants: parties, request } = sent;
     // Another member's commit may be for a request that the owner has changed since.
     const asked = this.#owner ? request : offer.terms.layout;
-    let rejection = tryOffer(asked, parties, offer, buffer);
+    let rejection = tryOffer(asked, parties, offer, buffers);
     if (!rejection && this.#showing.prepare && generation !== this.current) {
       using _hold = generation.hold();
       const reason = await this.#showing.prepare(generation);

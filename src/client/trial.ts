@@ -4,12 +4,12 @@ import type { Terms } from '../collection/terms.js';
 import { type Party, tryImport } from '../devices/device.js';
 import { type CapabilitySet, formatInfo, type Request, verify } from '../negotiation/index.js';
 
-/** Checks that an offer is of what was asked for, and lets each party try a buffer with its set. */
+/** Checks that an offer is of what was asked for, and lets each party try the buffers with its set. */
 export function tryOffer(
   { width, height, formats }: Request,
   parties: readonly Party[],
   { terms, sets }: Offer,
-  buffer: SharedBuffer,
+  buffers: readonly SharedBuffer[],
 ): Exclude<Answer, 'accepted'> | undefined {
   const { layout, allocator } = terms;
   const listed = formats?.some((format) => formatInfo(format)?.name === layout.format) ?? true;
@@ -23,7 +23,7 @@ export function tryOffer(
       index === undefined ? inferSet(party, terms.choices[participant], terms) : party.sets[index];
     const reason =
       set && set.constraints?.protected === layout.protected
-        ? tryImport(party, buffer, set, allocator.name)
+        ? tryImport(party, buffers, set, allocator.name)
         : 'the offer meets none of its sets';
     if (reason !== undefined) return { participant, reason };
   }

@@ -29,9 +29,8 @@ export async function assess(
   // Each refusal strikes out the set that was tried, and the display has only so many.
   for (;;) {
     const result = await job.solve(scenario);
-    const [buffer] = pool.buffers;
     const refusal =
-      result.ok && buffer && job.bill(() => tryImports(scenario.participants, result, buffer));
+      result.ok && job.bill(() => tryImports(scenario.participants, result, pool.buffers));
     if (!refusal) return { scenario, result };
     scenario = { ...scenario, refusals: [...(scenario.refusals ?? []), refusal] };
   }

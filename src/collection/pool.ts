@@ -80,7 +80,7 @@ export async function attempt(
     const real = await solve({ ...scenario, existing: existingOf(layout, candidate) });
     const agreement = readBack(scenario, candidate, real);
     if (!('ok' in agreement)) return { refusal: agreement };
-    const refusal = tryImports(scenario.participants, agreement, first);
+    const refusal = tryImports(scenario.participants, agreement, [first]);
     if (refusal) return { refusal };
 
     const buffers = [first];
@@ -89,6 +89,8 @@ export async function attempt(
       if (!isDeepStrictEqual(next.layout, layout)) throw new Error('its buffers differ in layout');
       buffers.push(next);
     }
+    const later = tryImports(scenario.participants, agreement, buffers.slice(1));
+    if (later) return { refusal: later };
     const owned = made.move();
     return {
       ok: true,
@@ -117,14 +119,14 @@ function readBack(scenario: Scenario, candidate: Agreement, real: Result): Agree
   return refusalBy(scenario.participants, loser, candidate, reason);
 }
 
-/** Lets each party that can try `buffer` do so, and returns the first refusal. */
+/** Lets each party that can try `buffers` do so, and returns the first refusal. */
 export function tryImports(
   parties: readonly Party[],
   agreement: Agreement,
-  buffer: SharedBuffer,
+  buffers: readonly SharedBuffer[],
 ): Refusal | undefined {
   for (const [index, party] of parties.entries()) {
-    const reason = tryImport(party, buffer, agreement.chosen[index] ?? {}, agreement.allocator);
+    const reason = tryImport(party, buffers, agreement.chosen[index] ?? {}, agreement.allocator);
     if (reason !== undefined) return refusalBy(parties, party, agreement, reason);
   }
   return undefined;

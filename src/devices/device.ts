@@ -7,20 +7,27 @@ export interface Party extends Participant {
   /**
    * Returns why `buffer` cannot be used in the way that `set`, one of this party's own, describes;
    * or nothing when it can. What it throws counts as the reason.
-   * It must leave nothing imported behind.
+   * It is asked of each buffer of a pool, and must leave nothing imported behind.
    */
   tryImport?(buffer: SharedBuffer, set: CapabilitySet, allocator: string): string | undefined;
 }
 
-/** Calls the party's `tryImport`, if it has one, and never throws. */
+/**
+ * Calls the party's `tryImport`, if it has one, and never throws. Each buffer is tried: a driver that
+ * needs contiguous memory takes one whose pages happen to be adjacent, and refuses the next.
+ */
 export function tryImport(
   party: Party,
-  buffer: SharedBuffer,
+  buffers: readonly SharedBuffer[],
   set: CapabilitySet,
   allocator: string,
 ): string | undefined {
   try {
-    return party.tryImport?.(buffer, set, allocator);
+    for (const buffer of buffers) {
+      const reason = party.tryImport?.(buffer, set, allocator);
+      if (reason !== undefined) return reason;
+    }
+    return undefined;
   } catch (error) {
     return messageOf(error);
   }

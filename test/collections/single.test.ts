@@ -8,6 +8,11 @@ import { connectBy, settle, WAYS } from './ways.js';
 
 checkForLeaks();
 
+function refusingThird() {
+  let tried = 0;
+  return () => (++tried === 3 ? 'scattered' : undefined);
+}
+
 describe.each(WAYS)('a collection with one member, via %s', (way) => {
   test('comes by the way that was meant', async () => {
     using world = await connectBy(way);
@@ -53,6 +58,15 @@ describe.each(WAYS)('a collection with one member, via %s', (way) => {
         reason: 'EFAULT',
       })),
     );
+  });
+
+  test('a party that refuses only the last buffer of a pool gets other memory', async () => {
+    using world = await connectBy(way);
+    const camera = party('camera', {}, { buffers: { held: 3 }, tryImport: refusingThird() });
+    const { terms } = await (await world.own([camera])).commit();
+    expect(terms.passedOver).toEqual([
+      { allocator: 'system', participant: 'camera', reason: 'scattered' },
+    ]);
   });
 
   test('two parties may have one name', async () => {
@@ -407,6 +421,14 @@ describe('a collection with one member, on a server', () => {
     for (const { status } of await Promise.allSettled(pending)) expect(status).toBe('rejected');
     expect((await collection.closed)!.message).toMatch(/closed the connection/);
     expect(inodes(generation)).toHaveLength(1);
+  });
+
+  test('gets other memory when the display refuses only the last buffer', async () => {
+    const display = party('screen', {}, { buffers: { held: 3 }, tryImport: refusingThird() });
+    using rig = new Rig({ display: () => display });
+    const options = { request: REQUEST, participants: [party('a')], display: true };
+    const { terms } = await (await (await rig.client()).createCollection(options)).commit();
+    expect(terms.allocator.name).toBe('cma');
   });
 
   test('over its quota gets the best format that fits', async () => {

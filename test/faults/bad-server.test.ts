@@ -70,7 +70,7 @@ describe('an offer', () => {
     using world = await committed([party('gpu', {}, { sets, tryImport })]);
     sendOffer(world.member);
     await world.answer;
-    expect(tryImport.mock.calls.map(([, set]) => sets.indexOf(set))).toEqual([2]);
+    expect(tryImport.mock.calls.map(([, set]) => sets.indexOf(set))).toEqual([2, 2]);
   });
 
   test.each([
