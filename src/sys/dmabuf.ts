@@ -21,11 +21,16 @@ export function isDmabuf(fd: BorrowedFd): boolean {
   // fstatfs would call into the file's file system, which a hostile peer may be serving through
   // FUSE. It is the fallback for a sandbox without /proc.
   try {
-    return /^exp_name:/m.test(readFileSync(`/proc/self/fdinfo/${fd.raw}`, 'latin1'));
+    return dmabufExporter(fd) !== undefined;
   } catch (error) {
     if (codeOf(error) !== 'ENOENT') throw error;
     return native.onDmabufFileSystem(fd.raw);
   }
+}
+
+/** The kernel's name for whoever made the memory, such as `system`, `udmabuf` or `drm`. */
+export function dmabufExporter(fd: BorrowedFd): string | undefined {
+  return /^exp_name:\s*(.*)$/m.exec(readFileSync(`/proc/self/fdinfo/${fd.raw}`, 'latin1'))?.[1];
 }
 
 export function dmabufSize(fd: BorrowedFd): number {

@@ -21,3 +21,12 @@ export function withPath<Thrown>(error: Thrown, path: string): Thrown {
   }
   return error;
 }
+
+/** For a step whose failure is itself the answer. */
+export function attempt<Value>(step: () => Value): Value | undefined {
+  try {
+    return step();
+  } catch {
+    return undefined;
+  }
+}
