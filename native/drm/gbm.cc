@@ -4,9 +4,13 @@
 #include <unistd.h>
 #include <xf86drm.h>
 
+#include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <memory>
+#include <mutex>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "addon.h"
@@ -33,6 +37,36 @@ gbm_device* Device(const Napi::Value& value) {
 int Fail(int error) {
   errno = error ? error : EINVAL;
   return -1;
+}
+
+// Mesa's loader prints each driver that it fails to find, even when the next one works, and has no
+// switch for that. So the C library's stderr is replaced for the moment by a stream that drops what
+// this thread writes. File descriptor 2, which JavaScript writes to, is left alone.
+gbm_device* CreateQuietly(int fd) {
+#ifdef __GLIBC__
+  if (getenv("LIBGL_DEBUG")) return gbm_create_device(fd);
+  static thread_local bool quiet = false;
+  // It is never closed, since Mesa keeps the pointer for its log.
+  static FILE* filter = [] {
+    cookie_io_functions_t calls{};
+    calls.write = [](void*, const char* text, size_t size) -> ssize_t {
+      return quiet ? size : write(STDERR_FILENO, text, size);
+    };
+    FILE* stream = fopencookie(nullptr, "w", calls);
+    if (stream) setvbuf(stream, nullptr, _IONBF, 0);
+    return stream ? stream : stderr;
+  }();
+  static std::mutex oneAtATime;
+  std::lock_guard lock(oneAtATime);
+  FILE* original = std::exchange(stderr, filter);
+  quiet = true;
+  gbm_device* device = gbm_create_device(fd);
+  quiet = false;
+  stderr = original;
+  return device;
+#else
+  return gbm_create_device(fd);
+#endif
 }
 
 // A dma-buf's access mode is fixed by its first export, and some Mesa drivers export read-only. So
@@ -103,7 +137,7 @@ WLALLOC_EXPORT(gbmOpen) {
       info.Env(), "gbm_create_device",
       [=] {
         errno = 0;
-        *device = gbm_create_device(fd);
+        *device = CreateQuietly(fd);
         return *device ? 0 : Fail(errno);
       },
       [=](Napi::Env env, int64_t) { return Napi::External<gbm_device>::New(env, *device); });
