@@ -8,6 +8,7 @@ import { jsonOption, print, printJson } from './terminal.js';
 interface Options extends ServerOptions {
   readonly socket?: string;
   readonly output: string;
+  readonly connector?: string;
   readonly display?: string;
   readonly size?: Size;
   readonly refresh?: number;
@@ -28,6 +29,10 @@ export function register(program: Command): void {
     .description('run the demo compositor until it is interrupted')
     .option('--socket <name>', 'listen here (default: the first free wayland-N)')
     .option('--output <output>', 'headless, window, kms or kms:DEVICE', 'headless')
+    .option(
+      '--connector <name>',
+      "the kms output's screen, such as HDMI-A-1 (default: one that is lit)",
+    )
     .option('--display <file>', 'give the headless output the planes in a dump or a scenario')
     .option('--size <WxH>', "the output's size (default for headless: the first window's)", size)
     .option(
@@ -54,4 +59,6 @@ async function run(options: Options): Promise<void> {
   const { presented, onPlane, composited } = report.frames;
   if (options.json) printJson(report);
   else print(`${presented} frames presented: ${onPlane} on a plane, ${composited} composited`);
+  if (report.colorsNotAssured && !options.json)
+    print(`colours not assured: ${report.colorsNotAssured}`);
 }

@@ -14,6 +14,10 @@ export function register(program: Command): void {
   addStreamOptions(program.command('demo'))
     .description('stream from a sandboxed camera client to the demo compositor, and report')
     .option('--output <output>', 'headless, window, kms or kms:DEVICE', 'headless')
+    .option(
+      '--connector <name>',
+      "the kms output's screen, such as HDMI-A-1 (default: one that is lit)",
+    )
     .option('--display <file>', "give the headless output the planes of this display's dump")
     .option('--screenshot <file>', 'save the last picture as a PNG')
     .option('--record <file>', 'have a third process write every frame to this Y4M file')

@@ -3,6 +3,9 @@ export const EXIT_INTERRUPTED = 130;
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
+/** Set for a child in the process group of `wlalloc demo`, which gets each signal too and acts on it. */
+export const LEAVE_SIGNALS = 'WLALLOC_PARENT_HANDLES_SIGNALS';
+
 /** npm and timeout(1) pass on a signal that the process group has already had, so it comes twice. */
 const ECHO_MS = 2000;
 
@@ -15,6 +18,7 @@ export class Stopping implements Disposable {
   readonly #stop = (): void =>
     this.#controller.abort(new DOMException('interrupted', 'AbortError'));
   readonly #signalled = (): void => {
+    if (process.env[LEAVE_SIGNALS] && process.connected) return;
     this.#echoes ??= setTimeout(() => this.#restoreSignals(), ECHO_MS).unref();
     this.#stop();
   };

@@ -97,13 +97,33 @@ export class Compositor implements Disposable {
     offerViewporter(server);
     offerPresentation(server);
     offerShell(server, desktop, budget);
-    const display: AllocatorGlobalOptions['display'] = (request, surface) =>
-      displayParty(output, request, { chance: !surface || hasPlaneChance(surface), domains });
+    const display: AllocatorGlobalOptions['display'] = (request, surface, others) =>
+      displayParty(output, request, {
+        chance: !surface || hasPlaneChance(surface),
+        domains,
+        others,
+      });
     this.allocation = allocation && new AllocatorGlobal(server, { ...allocation, logger, display });
+    output.onChange?.(() => {
+      if (output.whyDark !== undefined) {
+        logger?.(`the screen is dark for now: ${output.whyDark}`);
+      } else {
+        outputGlobal.resized();
+        desktop.resized();
+        for (const { surface } of desktop.surfaces()) this.#dmabuf.refresh(surface.resource);
+        this.allocation?.reconsider();
+      }
+      this.#screen.rearranged();
+    });
   }
 
   get frames(): FrameCounts {
     return { ...this.#screen.frames };
+  }
+
+  /** Why the colours of some frame on a plane may have been wrong, if there was such a frame. */
+  get colorsNotAssured(): string | undefined {
+    return this.#screen.colorsNotAssured;
   }
 
   /** Each mapped surface and how the latest frame showed it, from the top down. */

@@ -1,4 +1,4 @@
-import { type CapabilitySet, LINEAR, type Request } from 'wlalloc';
+import { type CapabilitySet, LINEAR, type Participant, type Request } from 'wlalloc';
 import { BLIT_FORMATS, type Party, type SharedBuffer } from 'wlalloc/devices';
 import { LIMITS } from './limits.js';
 import type { Output } from './outputs/output.js';
@@ -17,9 +17,13 @@ const COMPOSITION: CapabilitySet = {
 export function displayParty(
   output: Output,
   request: Request,
-  { chance, domains }: { chance: boolean; domains: readonly string[] },
+  {
+    chance,
+    domains,
+    others,
+  }: { chance: boolean; domains: readonly string[]; others: readonly Participant[] },
 ): Party {
-  const planes = output.participant(request);
+  const planes = output.participant(request, others);
   /** The output's own set behind each of ours. */
   const origins = new Map<CapabilitySet, CapabilitySet>();
   for (const origin of chance ? planes.sets : []) {

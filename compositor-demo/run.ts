@@ -36,6 +36,8 @@ export interface Report {
   readonly height: number;
   readonly refresh: number;
   readonly frames: FrameCounts;
+  /** Why the colours on screen may have been wrong. */
+  readonly colorsNotAssured?: string | undefined;
 }
 
 /** Serves clients until the signal comes or the output is closed. It rejects if the output fails. */
@@ -61,7 +63,8 @@ export async function runCompositor(options: RunOptions): Promise<Report> {
     await writeFile(screenshot, await encodePng(await compositor.screenshot()));
   }
   const { kind, width, height, refresh } = output;
-  return { output: kind, width, height, refresh, frames: compositor.frames };
+  const { frames, colorsNotAssured } = compositor;
+  return { output: kind, width, height, refresh, frames, colorsNotAssured };
 }
 
 /** So that a mistake in the path shows now, and not after the run. */

@@ -23,6 +23,7 @@ export function surfaceStatuses(screen: Screen, output: Output): SurfaceStatus[]
       dmabuf: buffer.memory.dmabuf,
     };
     if (!view) return { ...facts, shown: 'hidden', reason: scene.unseen.get(surface) };
+    if (output.whyDark !== undefined) return { ...facts, shown: 'hidden', reason: output.whyDark };
     const { plane, reason } = screen.verdictOn(view);
     if (plane !== undefined) return { ...facts, shown: 'plane', plane: output.planes[plane]?.name };
     if (view.black === undefined) return { ...facts, shown: 'composited', reason };

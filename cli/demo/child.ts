@@ -3,7 +3,7 @@ import { constants } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { AllocationError } from '../../src/client/errors.js';
 import { type Conflict, InputError } from '../../src/negotiation/index.js';
-import { EXIT_INTERRUPTED } from '../stopping.js';
+import { EXIT_INTERRUPTED, LEAVE_SIGNALS } from '../stopping.js';
 import type { Grants, Sandbox } from './sandbox.js';
 
 const MAIN = fileURLToPath(new URL('../main.js', import.meta.url));
@@ -16,6 +16,8 @@ export interface ChildOptions {
   readonly grants?: Grants;
   readonly sandbox?: Sandbox | undefined;
   readonly stdin?: number | undefined;
+  /** Without privileges, only a process of the console's own session can follow a switch. */
+  readonly keepsTerminal?: boolean;
 }
 
 /** One `wlalloc` subcommand that the demo runs, with `--json` and an IPC channel. */
@@ -27,7 +29,7 @@ export class Child<Report, Message = never> {
   readonly #process: ChildProcess;
 
   constructor(role: string, args: readonly string[], options: ChildOptions = {}) {
-    const { grants, sandbox, stdin = 'ignore' } = options;
+    const { grants, sandbox, stdin = 'ignore', keepsTerminal = false } = options;
     const plain = [process.execPath, MAIN, ...args, '--json'];
     const { WAYLAND_SOCKET: _, ...inherited } = process.env;
     const { command, env } =
@@ -39,10 +41,10 @@ export class Child<Report, Message = never> {
           };
     const [program = '', ...rest] = command;
     const stderr = process.env.WAYLAND_DEBUG ? 'inherit' : 'pipe';
-    // In a process group of its own, so that Ctrl-C reaches the demo alone, which stops each in turn.
+    // In a session of its own, so that Ctrl-C reaches the demo alone, which stops each in turn.
     this.#process = spawn(program, rest, {
-      env,
-      detached: true,
+      env: { ...env, ...(keepsTerminal && { [LEAVE_SIGNALS]: '1' }) },
+      detached: !keepsTerminal,
       stdio: [stdin, 'pipe', stderr, 'ipc'],
     });
 

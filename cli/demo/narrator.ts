@@ -54,6 +54,7 @@ export class Narrator implements Disposable {
       ['client', report.sandboxed ? 'sandboxed, with no allocator of its own' : 'not sandboxed'],
       ['frames', `${frames.submitted} submitted, ${frames.presented} presented: ${shown}`],
     ];
+    if (report.colorsNotAssured) rows.push(['colours', `not assured: ${report.colorsNotAssured}`]);
     if (files.record !== undefined)
       rows.push(['recording', `${report.recorded} frames in ${files.record}`]);
     if (files.screenshot !== undefined) rows.push(['screenshot', files.screenshot]);

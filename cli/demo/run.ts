@@ -17,6 +17,7 @@ import { Sandbox } from './sandbox.js';
 
 export interface DemoOptions extends StreamOptions {
   readonly output: string;
+  readonly connector?: string;
   readonly display?: string;
   readonly screenshot?: string;
   readonly record?: string;
@@ -35,6 +36,8 @@ export interface DemoEvents {
 export interface DemoReport extends CameraReport {
   /** How many frames the recorder wrote. */
   readonly recorded?: number;
+  /** Why the colours on screen may have been wrong. */
+  readonly colorsNotAssured?: string | undefined;
 }
 
 type CompositorMessage =
@@ -70,14 +73,18 @@ export async function runDemo(
   const socket = join(directory, 'sandbox');
   const stopped = signal.aborted || once(signal, 'abort');
 
-  const compositor = new Child<CompositorReport, CompositorMessage>('compositor', [
+  const compositor = new Child<CompositorReport, CompositorMessage>(
     'compositor',
-    ...compositorArguments(
-      { ...options, size },
-      options.socket ?? join(directory, 'wayland'),
-      socket,
-    ),
-  ]);
+    [
+      'compositor',
+      ...compositorArguments(
+        { ...options, size },
+        options.socket ?? join(directory, 'wayland'),
+        socket,
+      ),
+    ],
+    { keepsTerminal: options.output.startsWith('kms') },
+  );
   const listening = new Promise<{ mode: Size }>((resolve) =>
     compositor.onMessage((message) =>
       'listening' in message ? resolve({ mode: message.size }) : events.scenario(message.scenario),
@@ -137,6 +144,7 @@ export async function runDemo(
   return {
     ...shot,
     output: shown.output,
+    colorsNotAssured: shown.colorsNotAssured,
     frames: { submitted: shot.frames.submitted, presented, onPlane, composited },
     ...(recorded && { recorded: recorded.frames }),
   };
@@ -155,6 +163,7 @@ function compositorArguments(
     output,
     size: size && `${size.width}x${size.height}`,
     refresh: output === 'headless' && outruns ? fps : undefined,
+    connector: options.connector,
     display: options.display,
     screenshot: options.screenshot,
     config: options.config,

@@ -14,33 +14,21 @@ export interface DmabufOptions {
   readonly logger: Logger | undefined;
 }
 
+const READABLE: DmabufFormats = new Map(BLIT_FORMATS.map((name) => [name, [LINEAR]]));
+
 /** Offers linux-dmabuf, with a scanout tranche for the surfaces that could go on a plane. */
 export function offerDmabuf(server: Server, options: DmabufOptions): DmabufGlobal<ClientBuffer> {
   const { output, importer, hasPlaneChance, logger } = options;
-  const readable = new Map(BLIT_FORMATS.map((name) => [name, [LINEAR]]));
-  const scanout = union(output.planes.map(({ formats }) => formats));
-  const device = output.drm?.device ?? 0n;
-  const feedbackWith = (formats: DmabufFormats): DmabufFeedback => ({
-    mainDevice: device,
-    tranches: [
-      { device, scanout: true, formats },
-      { device, scanout: false, formats: readable },
-    ],
-  });
-  const withChance = feedbackWith(scanout);
-  const withoutChance = scanout.size > 0 ? feedbackWith(new Map()) : withChance;
-  // A client that follows no surface's feedback would never hear that it has lost its plane, so it
-  // is offered only what can be composited too.
-  const general = feedbackWith(
-    new Map([...readable].filter(([name]) => scanout.get(name)?.includes(LINEAR))),
-  );
+  let feedbacks = feedbacksFor(output);
 
   return new DmabufGlobal(server, {
-    formats: union([readable, scanout]),
+    formats: union([READABLE, ...output.planes.map(({ formats }) => formats)]),
     logger,
     feedback(surface) {
-      if (!surface) return general;
-      return hasPlaneChance(surface) ? withChance : withoutChance;
+      // Another screen may have other planes.
+      if (feedbacks.planes !== output.planes) feedbacks = feedbacksFor(output);
+      if (!surface) return feedbacks.general;
+      return hasPlaneChance(surface) ? feedbacks.withChance : feedbacks.withoutChance;
     },
     importBuffer({ layout, fds }, client) {
       if (Math.max(layout.width, layout.height) > LIMITS.dimension) {
@@ -50,6 +38,26 @@ export function offerDmabuf(server: Server, options: DmabufOptions): DmabufGloba
       return importer.import(client, layout, fds, { dmabuf: true, known });
     },
   });
+}
+
+function feedbacksFor({ planes, drm }: Output) {
+  const scanout = union(planes.map(({ formats }) => formats));
+  const device = drm?.device ?? 0n;
+  const feedbackWith = (formats: DmabufFormats): DmabufFeedback => ({
+    mainDevice: device,
+    tranches: [
+      { device, scanout: true, formats },
+      { device, scanout: false, formats: READABLE },
+    ],
+  });
+  const withChance = feedbackWith(scanout);
+  const withoutChance = scanout.size > 0 ? feedbackWith(new Map()) : withChance;
+  // A client that follows no surface's feedback would never hear that it has lost its plane, so it
+  // is told only of what can be composited too.
+  const general = feedbackWith(
+    new Map([...READABLE].filter(([name]) => scanout.get(name)?.includes(LINEAR))),
+  );
+  return { planes, withChance, withoutChance, general };
 }
 
 function union(lists: readonly DmabufFormats[]): DmabufFormats {

@@ -1,14 +1,18 @@
 import { fstatSync } from 'node:fs';
-import type { Request } from 'wlalloc';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Participant, Request } from 'wlalloc';
 import {
   type DisplayOptions,
-  KmsDevice,
   type KmsScreen,
+  KmsSession,
   listDisplayNodes,
+  type ModeOptions,
   type Party,
   type Pixels,
   type SharedBuffer,
 } from 'wlalloc/devices';
+import { OwnedFd } from 'wlalloc/wayland';
+import { rectOf } from '../geometry.js';
 import type {
   Canvas,
   DrmNode,
@@ -19,7 +23,7 @@ import type {
   Presentation,
 } from './output.js';
 
-export type KmsOptions = OutputOptions & DisplayOptions;
+export type KmsOptions = OutputOptions & DisplayOptions & ModeOptions;
 
 /**
  * Takes over a screen. `device` is a node's path or a driver's name; without it, the first display
@@ -28,12 +32,12 @@ export type KmsOptions = OutputOptions & DisplayOptions;
 export function openKmsOutput(device: string | undefined, options: KmsOptions = {}): Output {
   const problems: string[] = [];
   for (const path of device?.includes('/') ? [device] : findDisplays(device)) {
-    let opened: KmsDevice | undefined;
+    let session: KmsSession | undefined;
     try {
-      opened = KmsDevice.open(path, options);
-      return new KmsOutput(opened, opened.openScreen(options));
+      session = KmsSession.open(path, options);
+      return new KmsOutput(session);
     } catch (error) {
-      opened?.[Symbol.dispose]();
+      session?.[Symbol.dispose]();
       problems.push(error instanceof Error ? error.message : String(error));
     }
   }
@@ -42,9 +46,10 @@ export function openKmsOutput(device: string | undefined, options: KmsOptions = 
 
 function findDisplays(name: string | undefined): string[] {
   const nodes = listDisplayNodes();
-  const found = nodes.filter(({ path, description }) =>
+  // A seat manager may open a node that this process cannot.
+  const found = nodes.filter(({ path, description, problem }) =>
     name === undefined
-      ? description
+      ? (description ?? problem?.includes('permission denied'))
       : description?.driver === name.toLowerCase() || path.endsWith(`/${name}`),
   );
   if (found.length > 0) return found.map(({ path }) => path);
@@ -59,40 +64,78 @@ interface CanvasBuffer {
   painted: number;
 }
 
-/** A real screen. The canvases are made when they are first needed, so pure scanout has none. */
+/**
+ * A real screen, for as long as the session has one. While it is dark, frames go unseen at the pace
+ * of the last screen. The canvases are made when they are first needed, so pure scanout has none.
+ */
 class KmsOutput implements Output {
   readonly kind = 'kms';
-  readonly name: string;
-  readonly width: number;
-  readonly height: number;
-  readonly refresh: number;
-  readonly planes: readonly Plane[];
-  readonly drm: DrmNode;
-  readonly #device: KmsDevice;
-  readonly #screen: KmsScreen;
+  readonly drm: DrmNode & { readonly fd: OwnedFd };
+  readonly closed: Promise<void>;
+  readonly #session: KmsSession;
+  /** While it is dark, the last one, which is closed. */
+  #screen: KmsScreen;
   /** Two at most, the latest painted first. */
   #canvases: CanvasBuffer[] = [];
   #onScreen: SharedBuffer | undefined;
   #paints = 0;
+  /** Ends the wait for a screen that has been closed. */
+  #abandon: (() => void) | undefined;
 
-  constructor(device: KmsDevice, screen: KmsScreen) {
-    this.#device = device;
+  constructor(session: KmsSession) {
+    const { screen, device } = session;
+    if (!screen) throw new Error(session.whyDark);
+    this.#session = session;
     this.#screen = screen;
-    this.name = screen.name;
-    this.width = screen.width;
-    this.height = screen.height;
-    this.refresh = screen.refresh;
-    this.planes = screen.planes;
+    this.closed = session.lost;
     const { rdev } = fstatSync(screen.fd.raw, { bigint: true });
-    this.drm = { path: device.path, fd: screen.fd, device: rdev };
+    this.drm = { path: device.path, fd: OwnedFd.duplicate(screen.fd), device: rdev };
+    session.onChange(() => {
+      this.#screen = session.screen ?? this.#screen;
+      this.#dropCanvases();
+      this.#abandon?.();
+    });
   }
 
-  participant(request: Request): Party {
-    return this.#device.participant(request);
+  get name(): string {
+    return this.#screen.name;
+  }
+
+  get width(): number {
+    return this.#screen.width;
+  }
+
+  get height(): number {
+    return this.#screen.height;
+  }
+
+  get refresh(): number {
+    return this.#screen.refresh;
+  }
+
+  get planes(): readonly Plane[] {
+    return this.#screen.planes;
+  }
+
+  get whyDark(): string | undefined {
+    return this.#session.whyDark;
+  }
+
+  onChange(listener: () => void): void {
+    this.#session.onChange(listener);
+  }
+
+  participant(request: Request, others?: readonly Participant[]): Party {
+    const party = this.#session.device.participant(request, undefined, others);
+    return {
+      ...party,
+      tryImport: (buffer, set, allocator) =>
+        party.tryImport?.(buffer, set, allocator) ?? this.#whyNotFitted(buffer),
+    };
   }
 
   test(layers: readonly Layer[]): string | undefined {
-    return this.#screen.test(this.#withCanvas(layers));
+    return this.whyDark ?? this.#screen.test(this.#withCanvas(layers));
   }
 
   paint(): Canvas {
@@ -105,38 +148,67 @@ class KmsOutput implements Output {
     return { ...canvas.buffer.access('write'), age };
   }
 
-  async commit(layers: readonly Layer[]): Promise<Presentation> {
+  async commit(layers: readonly Layer[]): Promise<Presentation | undefined> {
+    if (this.whyDark !== undefined) return await sleep(1000 / (this.refresh || 60), undefined);
     const frame = this.#withCanvas(layers);
-    const { time, sequence } = await this.#screen.commit(frame);
+    const flip = await this.#whileLit(this.#screen.commit(frame));
+    if (!flip) return undefined;
     this.#onScreen = frame[0]?.buffer;
     const { vsync } = this.#screen;
-    return {
-      time,
-      sequence,
-      vsync,
-      hardwareClock: vsync,
-      hardwareCompletion: true,
-      zeroCopy: true,
-    };
+    return { ...flip, vsync, hardwareClock: vsync, hardwareCompletion: true, zeroCopy: true };
   }
 
   forget(buffer: SharedBuffer): void {
     this.#screen.forget(buffer);
   }
 
-  capture(): Promise<Pixels | undefined> {
-    return this.#screen.capture();
+  async capture(): Promise<Pixels | undefined> {
+    return this.whyDark === undefined ? await this.#whileLit(this.#screen.capture()) : undefined;
   }
 
   [Symbol.dispose](): void {
+    using _session = this.#session;
+    this.#dropCanvases();
+    this.drm.fd[Symbol.dispose]();
+  }
+
+  /** The result of a commit, or nothing if the screen is closed first or turns out to be of no use. */
+  #whileLit<Value>(commit: Promise<Value>): Promise<Value | undefined> {
+    return new Promise((resolve, reject) => {
+      this.#abandon = () => resolve(undefined);
+      commit.then(resolve, (error: Error) => {
+        this.#session.check();
+        reject(error);
+      });
+    });
+  }
+
+  /** A window fits a picture that is larger than the screen, so only a plane that scales will do. */
+  #whyNotFitted(buffer: SharedBuffer): string | undefined {
+    const { width, height } = buffer.layout;
+    const scale = Math.min(this.width / width, this.height / height);
+    if (scale >= 1 || this.whyDark !== undefined) return undefined;
+    const source = rectOf({ width, height });
+    const destination = rectOf({
+      width: Math.round(width * scale),
+      height: Math.round(height * scale),
+    });
+    const scales = this.planes.some(
+      (_, plane) => !this.test([{ plane, buffer, source, destination }]),
+    );
+    this.forget(buffer);
+    const screen = `${this.width}x${this.height}`;
+    return scales ? undefined : `no plane scales ${width}x${height} down to the ${screen} screen`;
+  }
+
+  #dropCanvases(): void {
     for (const { buffer } of this.#canvases.splice(0)) buffer[Symbol.dispose]();
-    this.#device[Symbol.dispose]();
   }
 
   #withCanvas(layers: readonly Layer[]): readonly Layer[] {
     const buffer = this.#canvases[0]?.buffer;
     if (!buffer || layers[0]?.plane === 0) return layers;
-    const whole = { x: 0, y: 0, width: this.width, height: this.height };
+    const whole = rectOf(this);
     return [{ plane: 0, buffer, source: whole, destination: whole }, ...layers];
   }
 }

@@ -7,6 +7,9 @@ export type OpenOptions = HeadlessOptions & KmsOptions;
 
 /** `choice` is `headless`, `window`, `kms` or `kms:DEVICE`. */
 export async function openOutput(choice: string, options: OpenOptions): Promise<Output> {
+  if (options.connector !== undefined && !choice.startsWith('kms')) {
+    throw new InputError('only the kms output has a connector to choose');
+  }
   if (choice === 'headless') return new HeadlessOutput(options);
   if (choice === 'window') return await (await import('./window.js')).WindowOutput.open(options);
   const kms = /^kms(?::(.+))?$/s.exec(choice);

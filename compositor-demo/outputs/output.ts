@@ -1,4 +1,4 @@
-import type { Request } from 'wlalloc';
+import type { Participant, Request } from 'wlalloc';
 import type { BufferPlane, Party, Pixels, SharedBuffer } from 'wlalloc/devices';
 import type { Rect, Size } from '../geometry.js';
 
@@ -8,6 +8,8 @@ export interface Plane {
   readonly name: string;
   /** The modifiers that it takes, by format. */
   readonly formats: ReadonlyMap<string, readonly bigint[]>;
+  /** False if nothing is known of the encoding and range in which it shows YUV. */
+  readonly assuresColors?: boolean;
 }
 
 /** A client's buffer on a plane: upright, with premultiplied alpha if its format has any. */
@@ -66,9 +68,17 @@ export interface Output extends Size, Disposable {
   readonly drm?: DrmNode;
   /** Resolves when the user closes the output, and rejects when it is lost between commits. */
   readonly closed?: Promise<void>;
+  /** Why nothing can be seen for now. Meanwhile it is only asked to commit frames with no layers. */
+  readonly whyDark?: string | undefined;
+
+  /**
+   * Calls `listener` when it goes dark or is lit afresh. It then shows black, its canvases are lost,
+   * and its name, size and planes may be different.
+   */
+  onChange?(listener: () => void): void;
 
   /** The planes' sets for this request, all with `copies: 0`, and a trial import for them. */
-  participant(request: Request): Party;
+  participant(request: Request, others?: readonly Participant[]): Party;
 
   /**
    * Returns why this frame cannot be shown, or nothing when it can. It changes nothing on screen,
@@ -86,8 +96,9 @@ export interface Output extends Size, Disposable {
   /**
    * Shows a frame that passed `test`, and resolves once it is on screen: from then on the buffers
    * of the frame before are not read. One commit is pending at most. A rejection ends the compositor.
+   * It resolves to nothing if the output was dark or changed, so that nobody saw the frame.
    */
-  commit(layers: readonly Layer[]): Promise<Presentation>;
+  commit(layers: readonly Layer[]): Promise<Presentation | undefined>;
 
   /**
    * Drops what was imported from a buffer. It is in no current frame, and is about to be closed.

@@ -22,9 +22,8 @@ import type { Output, Plane } from './output.js';
 /** The planes that a headless output pretends to have. */
 export type VirtualPlanes = Pick<Output, 'planes' | 'participant' | 'test'>;
 
-interface PlaneSets {
-  readonly name: string;
-  readonly sets: readonly CapabilitySet[];
+interface PlaneSets extends Omit<Plane, 'formats'> {
+  sets(request: Request): readonly CapabilitySet[];
 }
 
 const USUAL_PLANES = ['primary', 'overlay 1', 'overlay 2', 'overlay 3'];
@@ -43,7 +42,7 @@ export function defaultPlanes(): VirtualPlanes {
 /** Four planes that each take what this party's sets without a copy do. */
 export function planesOfParticipant(display: Participant): VirtualPlanes {
   const sets = display.sets.filter(({ copies }) => !copies);
-  const planes = USUAL_PLANES.map((name) => ({ name, sets }));
+  const planes = USUAL_PLANES.map((name) => ({ name, sets: () => sets }));
   return virtualPlanes(planes, () => ({ ...display, sets }));
 }
 
@@ -64,7 +63,10 @@ export function planesOfDisplay(
   const stack = [primary, ...display.planes.filter(({ type }) => type === 'overlay')];
   const planes = stack.map((plane) => ({
     name: `${plane.type} ${plane.id}`,
-    sets: participant([plane], ANY_PICTURE).sets,
+    sets: (request: Request) => participant([plane], request).sets,
+    assuresColors: participant([plane], ANY_PICTURE).sets.every(
+      ({ constraints }) => constraints?.colorEncodings && constraints.colorRanges,
+    ),
   }));
   return virtualPlanes(planes, (request) => participant(stack, request));
 }
@@ -76,13 +78,20 @@ function virtualPlanes(
   /** By plane. A buffer's layout never changes, so it is judged once. */
   const verdicts = new WeakMap<SharedBuffer, Map<number, string | undefined>>();
   return {
-    planes: planes.map(({ name, sets }) => ({ name: `virtual ${name}`, formats: formatsOf(sets) })),
+    planes: planes.map((plane) => ({
+      name: `virtual ${plane.name}`,
+      formats: formatsOf(plane.sets(ANY_PICTURE)),
+      assuresColors: plane.assuresColors,
+    })),
     participant,
     test(layers) {
       for (const { plane, buffer } of layers) {
         const known = verdicts.get(buffer) ?? new Map<number, string | undefined>();
         verdicts.set(buffer, known);
-        if (!known.has(plane)) known.set(plane, whyUnsuited(buffer, planes[plane]?.sets ?? []));
+        if (!known.has(plane)) {
+          const { width, height } = buffer.layout;
+          known.set(plane, whyUnsuited(buffer, planes[plane]?.sets({ width, height }) ?? []));
+        }
         const refusal = known.get(plane);
         if (refusal !== undefined) return refusal;
       }

@@ -67,6 +67,15 @@ export function assignPlanes(output: Output, views: readonly View[]): Assignment
   return { layers, verdicts };
 }
 
+/** Why a view's plane may show it in the wrong colours, or nothing. */
+export function doubtOfColors({ planes }: Output, { plane, buffer }: View): string | undefined {
+  const { format, colorEncoding, colorRange } = buffer.layout;
+  const shownOn = plane === undefined ? undefined : planes[plane];
+  if (!colorEncoding || shownOn?.assuresColors !== false) return undefined;
+  const picture = `${format} is ${colorEncoding} in ${colorRange} range`;
+  return `${shownOn.name} cannot be told that the ${picture}, and its driver's choice is not known`;
+}
+
 /** What would keep any buffer of this surface off the planes. */
 function obstacleTo(view: View, free: readonly number[], composited: readonly View[]) {
   if (view.transform !== 0) return 'it is rotated or flipped';

@@ -9,7 +9,7 @@ import type { Surface, SurfaceObserver } from '../surfaces/surface.js';
 import type { OutputGlobal } from '../surfaces/wl-output.js';
 import { RepaintClock } from './clock.js';
 import { Painter } from './painter.js';
-import { type Assignment, assignPlanes, NOT_TRIED, type Verdict } from './planes.js';
+import { type Assignment, assignPlanes, doubtOfColors, NOT_TRIED, type Verdict } from './planes.js';
 import { Scene, type View } from './scene.js';
 import { takeScreenshot } from './screenshot.js';
 
@@ -33,15 +33,19 @@ export interface ScreenOptions {
   readonly onFailure: (error: unknown) => void;
 }
 
+const NOTHING_ASSIGNED: Assignment = { layers: [], verdicts: new Map() };
+
 /** The frame loop: takes what has been committed, shows it, and then tells the clients. */
 export class Screen implements SurfaceObserver, Disposable {
   readonly frames: FrameCounts = { presented: 0, onPlane: 0, composited: 0, black: 0 };
+  /** Set by the first YUV frame on a plane that does not assure its colours. */
+  colorsNotAssured: string | undefined;
   readonly #options: ScreenOptions;
   readonly #output: Output;
   readonly #clock = new RepaintClock(() => this.#repaint());
   #scene: Scene;
   #painter: Painter;
-  #assignment: Assignment = { layers: [], verdicts: new Map() };
+  #assignment: Assignment = NOTHING_ASSIGNED;
   #updates = new Map<Surface, Update>();
   /** Buffers that the pending frame replaces. They are still on screen. */
   readonly #retiring: ClientBuffer[] = [];
@@ -133,12 +137,16 @@ export class Screen implements SurfaceObserver, Disposable {
     const rearranged = this.#rearranged && this.#replaceScene(parts());
     if (!rearranged && ![...updates].some((entry) => this.#needsFrame(...entry))) return;
     for (const [surface, update] of updates) this.#swapBuffer(surface, update);
-    this.#assignPlanes(rearranged);
-    this.#composite(updates);
+    if (this.#output.whyDark === undefined) {
+      this.#assignPlanes(rearranged);
+      this.#composite(updates);
+    } else {
+      this.#assignment = NOTHING_ASSIGNED;
+    }
 
     const presentation = await this.#output.commit(this.#assignment.layers);
     if (this.#stopped) return;
-    this.#clock.flipped(presentation, this.#output.refresh);
+    if (presentation) this.#clock.flipped(presentation, this.#output.refresh);
     // A client with two buffers needs the old one back before it is told to draw.
     for (const buffer of this.#retiring.splice(0)) buffer.drop();
     for (const [surface, update] of updates) this.#report(surface, update, presentation);
@@ -197,9 +205,10 @@ export class Screen implements SurfaceObserver, Disposable {
     this.#canvasIsBlack = black;
   }
 
-  #report(surface: Surface, update: Update, presentation: Presentation): void {
+  #report(surface: Surface, update: Update, presentation: Presentation | undefined): void {
     const view = this.#scene.viewOf(surface);
-    if (view) {
+    if (view && presentation) {
+      this.colorsNotAssured ??= doubtOfColors(this.#output, view);
       const onPlane = view.plane !== undefined;
       if (update.attached) {
         this.frames.presented++;
@@ -211,7 +220,8 @@ export class Screen implements SurfaceObserver, Disposable {
     } else {
       update.discardFeedbacks();
     }
-    const milliseconds = Number((presentation.time / 1_000_000n) & 0xffff_ffffn);
+    const time = presentation?.time ?? process.hrtime.bigint();
+    const milliseconds = Number((time / 1_000_000n) & 0xffff_ffffn);
     for (const callback of update.callbacks) callback.sendDone(milliseconds);
   }
 }

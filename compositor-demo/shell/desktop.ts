@@ -38,6 +38,11 @@ export class Desktop {
     return rectOf(this.#output);
   }
 
+  /** What a window should stay within. None where the output takes the size of its first window. */
+  get bounds(): Size | undefined {
+    return this.#output.fit ? undefined : this.screen;
+  }
+
   /** Bottom to top. Nothing shows around or through a fullscreen window. */
   *surfaces(): Generator<WindowPart> {
     const windows = [...this.#windows];
@@ -65,6 +70,11 @@ export class Desktop {
 
   changed(): void {
     this.#events.changed();
+  }
+
+  /** The output may have another size, so each window is configured again. */
+  resized(): void {
+    for (const { xdg } of this.#windows) xdg.reconfigure();
   }
 
   /** Offers the output the size of the first window. */

@@ -76,12 +76,19 @@ export class Toplevel implements XdgRole {
   }
 
   get position(): Point {
-    if (this.#mode === 'floating') return plus(this.#place ?? ORIGIN, this.#drift);
+    if (this.#mode === 'floating' && !this.#fitted) return plus(this.#place ?? ORIGIN, this.#drift);
     if (this.#mode === 'maximized') return ORIGIN;
     const { screen } = this.#desktop;
     const { geometry } = this.xdg;
     const margin = (side: keyof Size) => Math.floor(Math.max(screen[side] - geometry[side], 0) / 2);
     return { x: margin('width'), y: margin('height') };
+  }
+
+  /** Whether it spans the output one way, as a picture that was fitted to it does. It is then centred. */
+  get #fitted(): boolean {
+    const { bounds } = this.#desktop;
+    const { width, height } = this.xdg.geometry;
+    return this.#place === ORIGIN && (width === bounds?.width || height === bounds?.height);
   }
 
   /** A subsurface that reaches out to the left or the top moves the corner, not the content. */
@@ -111,6 +118,10 @@ export class Toplevel implements XdgRole {
     const states: number[] = this.xdg.mapped ? [XdgToplevelState.activated] : [];
     if (maximized) states.push(XdgToplevelState.maximized);
     if (fullscreen) states.push(XdgToplevelState.fullscreen);
+    const { bounds } = this.#desktop;
+    if (bounds && this.resource.supports('configureBounds')) {
+      this.resource.sendConfigureBounds(bounds.width, bounds.height);
+    }
     this.resource.sendConfigure(width, height, Uint32Array.from(states));
     return () => {
       if (mode === this.#mode) return;

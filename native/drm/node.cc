@@ -22,7 +22,11 @@ WLALLOC_EXPORT(drmEnableClientCapability) {
   return Napi::Boolean::New(info.Env(), drmSetClientCap(Int(info[0]), Uint(info[1]), 1) == 0);
 }
 
-WLALLOC_EXPORT(drmHasMaster) { return Napi::Boolean::New(info.Env(), drmIsMaster(Int(info[0]))); }
+// Only a master gets as far as being told that 0 is no magic. drmIsMaster takes any error but
+// EACCES for that, and so says yes of a device that has been unplugged.
+WLALLOC_EXPORT(drmHasMaster) {
+  return Napi::Boolean::New(info.Env(), drmAuthMagic(Int(info[0]), 0) == -EINVAL);
+}
 
 WLALLOC_EXPORT(drmTakeMaster) {
   Check(info.Env(), "DRM_IOCTL_SET_MASTER", drmSetMaster(Int(info[0])));

@@ -16,6 +16,7 @@ export type { ModeOptions } from '../devices/kms/modes.js';
 export { type DisplayNode, listDisplayNodes } from '../devices/kms/nodes.js';
 export { type DisplayOptions, displayParticipant } from '../devices/kms/participant.js';
 export type { KmsLayer, KmsScreen } from '../devices/kms/screen.js';
+export { KmsSession } from '../devices/kms/session.js';
 export type { CapturedFrame, CaptureOptions, CaptureStream } from '../devices/v4l2/capture.js';
 export type {
   CameraDescription,

@@ -126,7 +126,8 @@ describe('the modes of a real monitor', () => {
     [{ size: { width: 854, height: 480 } }, 3],
     [{ size: { width: 1920, height: 1080 }, refresh: 60 }, 1],
     [{ refresh: 50 }, 2],
-    [{ size: { width: 1921, height: 1080 } }, -1],
+    [{ size: { width: 1921, height: 1080 } }, 1],
+    [{ refresh: 24 }, -1],
   ])('for %j the best is number %i', (options, index) => {
     expect(rankModes({ type: 'HDMI-A', modes }, options)[0]).toBe(modes[index]);
   });

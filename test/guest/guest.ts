@@ -40,7 +40,7 @@ import {
   PATIENCE_SECONDS,
   quote,
 } from './harness/machine.js';
-import { type Screen, screendump } from './harness/screendump.js';
+import { pressKeys, type Screen, screendump } from './harness/screendump.js';
 
 export { type DisplayName, type GuestKind, quote, type Screen };
 
@@ -166,6 +166,11 @@ export class Guest {
   /** What a display shows, seen from outside the guest. `head` counts its outputs. */
   screendump(display: DisplayName = 'virtio_gpu', head = 0): Promise<Screen> {
     return screendump(this.#borrowed.directory, display, head);
+  }
+
+  /** As a user at the machine would: `pressKeys('ctrl', 'c')`. Only `stock` has a keyboard. */
+  pressKeys(...names: string[]): Promise<void> {
+    return pressKeys(this.#borrowed.directory, names);
   }
 
   /** Switches to a virtual console, as Ctrl+Alt+Fn does, and waits until its owner has let go. */

@@ -102,7 +102,7 @@ describe.skipIf(lacksGuest('stock'))('virtio-gpu', () => {
     [{}, /1280x720 \d+$/],
     [{ size: { width: 640, height: 480 } }, /640x480 60$/],
     [{ size: { width: 854, height: 481 }, refresh: 30 }, /854x481 30$/],
-    [{ size: { width: 16_384, height: 100 } }, /has no mode for 16384x100; it has 1280x720, /],
+    [{ size: { width: 16_384, height: 100 } }, / 1280x720 \d+$/],
     [{ refresh: 0 }, /has no mode for any size at 0 Hz; it has 1280x720 at \d+ Hz, /],
   ])('answers %j with %s', async (options, answer) => {
     expect(await kms.attempt(undefined, options)).toMatch(answer);

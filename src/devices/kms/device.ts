@@ -10,6 +10,7 @@ import { Card, isDrm, openNode } from './card.js';
 import type { DisplayDescription } from './description.js';
 import { CAP, CLIENT_CAP, drm, PRIME_IMPORT } from './ioctls.js';
 import type { ModeOptions } from './modes.js';
+import { driverNeeds } from './needs.js';
 import { type Plane, readConnectors, readPlanes } from './objects.js';
 import {
   type DisplayOptions,
@@ -111,12 +112,14 @@ export class KmsDevice implements Device, Disposable {
 
   /**
    * Becomes DRM master and lights a connected screen, in black. Throws if another compositor has
-   * the device (`code` is `EBUSY`) or no mode fits. One screen is open at most. It reads
+   * the device (`code` is `EBUSY`) or there is no such screen or refresh rate. One screen is open at most. It reads
    * all of the file's events, and makes the file non-blocking.
    */
   openScreen(options: ModeOptions = {}): KmsScreen {
     if (this.#screen) throw new Error(`a screen of ${this.path} is already open`);
-    this.#screen = new KmsScreen(this.#card, options, () => (this.#screen = undefined));
+    const needs = driverNeeds(this.description, this.#options);
+    const host = { card: this.#card, needs, trials: this.#trials };
+    this.#screen = new KmsScreen(host, options, () => (this.#screen = undefined));
     return this.#screen;
   }
 

@@ -13,7 +13,9 @@ export interface Mode extends Size {
 }
 
 export interface ModeOptions {
-  /** By default, the size that the monitor prefers. */
+  /** Such as `HDMI-A-1`, in either case. By default, a screen that is lit, or else the first. */
+  readonly connector?: string;
+  /** By default, and where no mode holds it, the size that the monitor prefers. */
   readonly size?: { readonly width: number; readonly height: number };
   /** In Hz. */
   readonly refresh?: number;
@@ -63,8 +65,8 @@ function makeUpMode({ width, height }: Size, refresh: number): Mode | undefined 
 }
 
 /**
- * The modes to try, best first: those of the size asked for, a made-up one, and then the smallest
- * that hold it. Only a virtual connector gets a made-up mode, since a driver will gladly send a
+ * The modes to try, best first: those of the size asked for, a made-up one, the smallest that hold
+ * it, and then those that would be tried if no size had been asked for. Only a virtual connector gets a made-up mode, since a driver will gladly send a
  * real monitor timings that leave it dark.
  */
 export function rankModes(
@@ -88,7 +90,20 @@ export function rankModes(
   const holds = (mode: Mode) => !size || (mode.width >= size.width && mode.height >= size.height);
   const virtual = connector.type === 'Virtual' && refresh !== 0;
   const madeUp = virtual ? makeUpMode(wanted, refresh ?? DEFAULT_REFRESH) : undefined;
-  return [...new Set([...exact, ...(madeUp ? [madeUp] : []), ...listed.filter(holds)])];
+  const smaller = size ? rankModes(connector, { refresh }) : [];
+  return [...new Set([...exact, ...(madeUp ? [madeUp] : []), ...listed.filter(holds), ...smaller])];
+}
+
+/** Ends the sentence "it has no mode for". */
+export function describeMisfit(
+  modes: readonly Mode[],
+  { size, refresh }: ModeOptions,
+  refusal: string,
+): string {
+  const nameOf = (of: Size | undefined, rate: number) =>
+    (of ? sizeName(of) : 'any size') + (refresh === undefined ? '' : ` at ${rate} Hz`);
+  const names = new Set(modes.map((mode) => nameOf(mode, Math.round(mode.refresh))));
+  return `${nameOf(size, refresh ?? 0)}${refusal}; it has ${[...names].join(', ') || 'none'}`;
 }
 
 export function sizeName({ width, height }: Size): string {

@@ -26,11 +26,35 @@ export function isScreen(connector: Connector): boolean {
   return connected && type !== 'Writeback' && valueOf(connector, 'non-desktop') === 0;
 }
 
-/** Prefers a screen that is lit and the CRTC that lights it, and takes nothing from another. */
-export function choosePipeline({ connectors, crtcs, planes }: KmsState): Pipeline | undefined {
-  const crtcOf = (object: Connector | Plane) => valueOf(object, 'CRTC_ID');
-  const busy = new Set(connectors.map(crtcOf));
+function isNamed({ name }: Connector, wanted: string): boolean {
+  return name.toLowerCase() === wanted.toLowerCase();
+}
+
+/** Why `choosePipeline` found nothing, in words that follow the device's name. */
+export function whyNoPipeline(connectors: readonly Connector[], wanted?: string): string {
   const screens = connectors.filter((connector) => isScreen(connector));
+  const found = screens.find((screen) => wanted === undefined || isNamed(screen, wanted));
+  if (found) return `has no free CRTC and primary plane for ${found.name}`;
+  if (wanted === undefined) return 'has no connected screen';
+  const exists = connectors.some((connector) => isNamed(connector, wanted));
+  const missing = exists ? `no screen on ${wanted}` : `no connector '${wanted}'`;
+  return `has ${missing} (connected: ${screens.map(({ name }) => name).join(', ') || 'none'})`;
+}
+
+/**
+ * Prefers a screen that is lit and the CRTC that lights it, and takes nothing from another. `wanted`
+ * names the only connector that will do.
+ */
+export function choosePipeline(
+  { connectors, crtcs, planes }: KmsState,
+  wanted?: string,
+): Pipeline | undefined {
+  const crtcOf = (object: Connector | Plane) => valueOf(object, 'CRTC_ID');
+  // A CRTC stays with a connector whose cable has been pulled, and may be the only one there is.
+  const busy = new Set(connectors.filter(({ connected }) => connected).map(crtcOf));
+  const screens = connectors.filter(
+    (it) => isScreen(it) && (wanted === undefined || isNamed(it, wanted)),
+  );
   for (const connector of screens.toSorted((a, b) => Number(!crtcOf(a)) - Number(!crtcOf(b)))) {
     const index = crtcs.findIndex(({ id, mask }) =>
       crtcOf(connector)

@@ -1,20 +1,30 @@
 import type { Pixels, SharedBuffer } from '../../buffers/buffer.js';
 import { Cleanup } from '../../sys/cleanup.js';
-import { codeOf, messageOf } from '../../sys/errors.js';
+import { attempt, codeOf, messageOf } from '../../sys/errors.js';
 import type { BorrowedFd } from '../../sys/fd.js';
 import { AtomicRequest, type Placement, Unsupported } from './atomic.js';
 import type { Card, Framebuffer } from './card.js';
 import { planeFormats } from './description.js';
 import { Flips, type PageFlip } from './flips.js';
 import { CAP, COMMIT, drm } from './ioctls.js';
-import { type Mode, type ModeOptions, rankModes, type Size, sizeName } from './modes.js';
-import type { Pipeline } from './pipeline.js';
+import { describeMisfit, type ModeOptions, rankModes, type Size } from './modes.js';
+import { assuresColors, type DriverNeeds, hasQuirk, whyShownWrong } from './needs.js';
+import { type Connector, readConnectors, valueOf } from './objects.js';
+import { isScreen, type Pipeline } from './pipeline.js';
 import { Takeover } from './takeover.js';
+import type { Trials } from './trial.js';
 import { writeBack } from './writeback.js';
 
 export interface KmsLayer extends Placement {
   /** An index into `KmsScreen.planes`. */
   readonly plane: number;
+}
+
+/** What a screen borrows from its device. */
+interface Host {
+  readonly card: Card;
+  readonly needs: DriverNeeds;
+  readonly trials: Trials;
 }
 
 /**
@@ -35,25 +45,35 @@ export class KmsScreen implements Disposable {
   readonly planes: readonly {
     readonly name: string;
     readonly formats: ReadonlyMap<string, readonly bigint[]>;
+    /** If not, nothing is known of the encoding and range in which it shows YUV. */
+    readonly assuresColors: boolean;
   }[];
   /** A file for allocators: not master, and with GEM handles of its own. The screen owns it. */
   readonly fd: BorrowedFd;
   /** @internal */
   readonly pipeline: Pipeline;
   readonly #card: Card;
+  readonly #host: Host;
   readonly #flips: Flips;
   readonly #cleanup: Cleanup;
   /** A refusal is kept too, so that no import is tried once a frame. */
   readonly #framebuffers = new Map<SharedBuffer, Framebuffer | Error>();
   readonly #black: SharedBuffer;
   readonly #captures = new Set<Disposable>();
+  /** The buffers that it made, which the driver laid out itself. */
+  readonly #own = new WeakSet<SharedBuffer>();
+  readonly #latches: boolean;
+  #latched: string | undefined;
   #shown: readonly KmsLayer[] = [];
 
   /** @internal */
-  constructor(card: Card, options: ModeOptions, onDisposed: () => void) {
+  constructor(host: Host, options: ModeOptions, onDisposed: () => void) {
+    const { card, needs } = host;
     using setup = new Cleanup();
     setup.defer(onDisposed);
-    const takeover = setup.use(new Takeover(card));
+    const takeover = setup.use(new Takeover(card, options.connector));
+    this.#host = host;
+    this.#latches = hasQuirk(needs, 'latched-layout');
     this.#card = card;
     this.pipeline = takeover.pipeline;
     this.name = this.pipeline.connector.name;
@@ -61,6 +81,7 @@ export class KmsScreen implements Disposable {
     this.planes = this.pipeline.planes.map((plane) => ({
       name: `${plane.type} ${plane.id}`,
       formats: planeFormats(plane, display),
+      assuresColors: assuresColors(plane, needs),
     }));
     this.fd = setup.use(card.reopen());
     this.#flips = setup.use(new Flips(card.fd));
@@ -68,8 +89,10 @@ export class KmsScreen implements Disposable {
 
     const { mode, black } = this.#light(takeover, options, setup);
     setup.defer(() => takeover.restore());
+    if (this.#latches) setup.defer(() => takeover.darken());
     setup.defer(() => this.#captures.forEach((capture) => capture[Symbol.dispose]()));
     this.#black = black;
+    this.#latched = latchedPart(black);
     this.width = mode.width;
     this.height = mode.height;
     this.refresh = mode.refresh;
@@ -79,14 +102,19 @@ export class KmsScreen implements Disposable {
 
   /** A black XRGB8888 buffer of the screen's size that the CPU can draw in. It is the caller's. */
   createBuffer(): SharedBuffer {
-    return createBlack(this.#card, this);
+    const buffer = createBlack(this.#card, this);
+    this.#own.add(buffer);
+    return buffer;
   }
 
-  /** Returns why this frame cannot be shown, or nothing when it can. It changes nothing. */
+  /**
+   * Returns why this frame cannot be shown, or nothing when it can. It changes nothing. A frame that
+   * the driver would accept and, by the driver table, show wrong cannot be shown.
+   */
   test(layers: readonly KmsLayer[]): string | undefined {
     try {
       const code = this.#frame(layers).test(this.#card.fd);
-      if (code === undefined) return undefined;
+      if (code === undefined) return layers.map((layer) => this.#whyWrong(layer)).find(Boolean);
       return `the display refuses that size, place or mix of planes (${code})`;
     } catch (error) {
       return messageOf(error);
@@ -100,10 +128,10 @@ export class KmsScreen implements Disposable {
   async commit(layers: readonly KmsLayer[]): Promise<PageFlip> {
     try {
       const request = this.#frame(layers);
-      const flags = COMMIT.nonBlocking | COMMIT.event;
-      const flip = await this.#flips.after((serial) =>
-        request.commit(this.#card.fd, flags, serial),
-      );
+      const primary = layers.find(({ plane }) => plane === 0)?.buffer ?? this.#black;
+      const flip = await (this.#latches
+        ? this.#flipLatched(request, primary)
+        : this.#flip(request));
       this.#shown = layers;
       return flip;
     } catch (cause) {
@@ -135,8 +163,48 @@ export class KmsScreen implements Disposable {
     return await writeBack(this.#frame(this.#shown), this, job);
   }
 
+  /** @internal Whether the display is still ours, and has the same monitor on a working link. */
+  isCurrent(): boolean {
+    if (!this.#card.isMaster) return false;
+    const before = this.pipeline.connector;
+    const now = attempt(() => readConnectors(this.#card.fd, true))?.find(
+      ({ id }) => id === before.id,
+    );
+    const modesOf = ({ modes }: Connector) => Buffer.concat(modes.map(({ bytes }) => bytes));
+    if (!now || !isScreen(now) || valueOf(now, 'link-status') !== 0) return false;
+    return modesOf(now).equals(modesOf(before));
+  }
+
   [Symbol.dispose](): void {
     this.#cleanup[Symbol.dispose]();
+  }
+
+  #flip(request: AtomicRequest, flags = 0): Promise<PageFlip> {
+    const all = flags | COMMIT.nonBlocking | COMMIT.event;
+    return this.#flips.after((serial) => request.commit(this.#card.fd, all, serial));
+  }
+
+  /** Setting the same mode again does nothing, so a new layout takes a moment with the screen off. */
+  async #flipLatched(request: AtomicRequest, primary: SharedBuffer): Promise<PageFlip> {
+    const layout = latchedPart(primary);
+    if (layout === this.#latched) return await this.#flip(request);
+    const { crtc } = this.pipeline;
+    await this.#flip(new AtomicRequest().set(crtc, { ACTIVE: 0 }), COMMIT.modeset);
+    this.#latched = undefined;
+    const flip = await this.#flip(request.set(crtc, { ACTIVE: 1 }), COMMIT.modeset);
+    this.#latched = layout;
+    return flip;
+  }
+
+  #whyWrong({ plane: index, buffer, source }: KmsLayer): string | undefined {
+    const plane = this.pipeline.planes[index];
+    if (!plane || this.#own.has(buffer)) return undefined;
+    const { needs, trials } = this.#host;
+    const blind = hasQuirk(needs, 'blind-import') && !trials.trusts(buffer);
+    const why = blind
+      ? "its memory is not the display's own, and was not negotiated for a plane"
+      : whyShownWrong(needs, plane, buffer.layout, source.width);
+    return why && `${plane.type} ${plane.id} could show it wrong: ${why}`;
   }
 
   /** Sets the best mode that the driver takes, with a black picture. */
@@ -152,14 +220,18 @@ export class KmsScreen implements Disposable {
         made.defer(() => this.forget(black));
         const request = takeover.allOff().set(connector, { CRTC_ID: crtc.id });
         request.set(crtc, { ACTIVE: 1, MODE_ID: this.#card.createBlob(mode.bytes, made) });
-        this.#frame([wholeOf(black)], request).commit(this.#card.fd, COMMIT.modeset);
+        if (connector.properties.has('link-status'))
+          request.set(connector, { 'link-status': 'Good' });
+        this.#frame([wholeOf(black)], request);
+        if (this.#latches && !request.test(this.#card.fd, COMMIT.modeset)) takeover.darken();
+        request.commit(this.#card.fd, COMMIT.modeset);
         owner.use(made.move());
         return { mode, black };
       } catch (error) {
         refusal ||= ` (${messageOf(error)})`;
       }
     }
-    const asked = `${nameOf(options)}${refusal}; it has ${listOf(connector.modes, options)}`;
+    const asked = describeMisfit(connector.modes, options, refusal);
     throw new Error(`${connector.name} of ${this.#card.path} has no mode for ${asked}`);
   }
 
@@ -210,12 +282,7 @@ function wholeOf(buffer: SharedBuffer): KmsLayer {
   return { plane: 0, buffer, source: whole, destination: whole };
 }
 
-function nameOf({ size, refresh }: ModeOptions): string {
-  return (size ? sizeName(size) : 'any size') + (refresh === undefined ? '' : ` at ${refresh} Hz`);
-}
-
-function listOf(modes: readonly Mode[], { refresh }: ModeOptions): string {
-  const rate = (mode: Mode) => (refresh === undefined ? undefined : Math.round(mode.refresh));
-  const names = new Set(modes.map((mode) => nameOf({ size: mode, refresh: rate(mode) })));
-  return [...names].join(', ') || 'none';
+/** What some drivers read from the primary plane only when the screen is lit. */
+function latchedPart({ layout }: SharedBuffer): string {
+  return [layout.format, layout.planes[0]?.stride, layout.colorEncoding, layout.colorRange].join();
 }

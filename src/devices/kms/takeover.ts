@@ -4,7 +4,7 @@ import { AtomicRequest, type Value } from './atomic.js';
 import type { Card } from './card.js';
 import { CLIENT_CAP, COMMIT, drm } from './ioctls.js';
 import { type KmsObject, readConnectors, readCrtcs, readPlanes, valueOf } from './objects.js';
-import { choosePipeline, type Pipeline } from './pipeline.js';
+import { choosePipeline, type Pipeline, whyNoPipeline } from './pipeline.js';
 
 /** Every property of a plane that a screen sets. */
 const PLANE_STATE =
@@ -20,7 +20,7 @@ export class Takeover implements Disposable {
   readonly #connectors: readonly KmsObject[];
 
   /** Becomes DRM master until disposed, unless the file already is. Changes nothing on screen. */
-  constructor(card: Card) {
+  constructor(card: Card, connector: string | undefined) {
     const { fd, path } = card;
     using setup = new Cleanup();
     if (!drm().drmEnableClientCapability(fd.raw, CLIENT_CAP.atomic)) {
@@ -32,8 +32,8 @@ export class Takeover implements Disposable {
       setup.defer(() => card.isMaster && drm().drmReleaseMaster(fd.raw));
     }
     const [connectors, crtcs, planes] = [readConnectors(fd, true), readCrtcs(fd), readPlanes(fd)];
-    const pipeline = choosePipeline({ connectors, crtcs, planes });
-    if (!pipeline) throw new Error(`${path} has no connected screen`);
+    const pipeline = choosePipeline({ connectors, crtcs, planes }, connector);
+    if (!pipeline) throw new Error(`${path} ${whyNoPipeline(connectors, connector)}`);
 
     const ours = [pipeline.connector, pipeline.writeback, ...pipeline.planes].map((it) => it?.id);
     const touched = (object: KmsObject) =>
@@ -51,6 +51,12 @@ export class Takeover implements Disposable {
     for (const plane of this.#planes) request.hide(plane);
     for (const connector of this.#connectors) request.set(connector, { CRTC_ID: 0 });
     return request;
+  }
+
+  /** Blocks until the CRTC is off. Its mode and planes stay, so the next commit lights it afresh. */
+  darken(): void {
+    const request = new AtomicRequest().set(this.pipeline.crtc, { ACTIVE: 0 });
+    if (this.#card.isMaster) request.commit(this.#card.fd, COMMIT.modeset);
   }
 
   /** Blocks until the old picture is back. If its framebuffer is gone, the screen goes dark. */

@@ -1,10 +1,13 @@
+import { fstatSync } from 'node:fs';
 import type { SharedBuffer } from '../../buffers/buffer.js';
 import { type BufferLayout, modifierName, type Rotation } from '../../negotiation/index.js';
-import { codeOf, messageOf } from '../../sys/errors.js';
+import { dmabufExporter } from '../../sys/dmabuf.js';
+import { attempt, codeOf, messageOf } from '../../sys/errors.js';
+import type { BorrowedFd } from '../../sys/fd.js';
 import { AtomicRequest, type Placement } from './atomic.js';
 import { type Card, ImportError } from './card.js';
 import { planeFormats } from './description.js';
-import { CAP } from './ioctls.js';
+import { CAP, drm } from './ioctls.js';
 import { type Size, sizeName } from './modes.js';
 import { type Crtc, type Plane, readCrtcs, valueOf } from './objects.js';
 
@@ -14,6 +17,9 @@ const LASTING = ['ENODEV', 'EINVAL', 'ENOSYS', 'EOPNOTSUPP', 'ENOTSUP'];
 const ALIGNMENTS = [4, 8, 16, 32, 64, 128, 256, 512, 1024];
 const LARGEST = Math.max(...ALIGNMENTS);
 const SMALL_PICTURE = { width: 64, height: 64 };
+
+/** Far more buffers than all pools that are shown at once. One that is forgotten is composited. */
+const MAX_REMEMBERED = 4096;
 
 type LitCrtc = Crtc & { readonly mode: Size };
 
@@ -26,6 +32,8 @@ export class Trials {
   readonly #refused = new Map<string, string>();
   /** By whether commits could be tested. */
   readonly #strideAligns = new Map<boolean, number>();
+  /** The inodes of the dma-bufs that passed, oldest first. The kernel never uses one twice. */
+  readonly #passed = new Set<bigint>();
 
   constructor(card: Card) {
     this.#card = card;
@@ -41,7 +49,9 @@ export class Trials {
     const memory = `${allocator} ${buffer.layout.modifier}`;
     if (this.#refused.has(memory)) return this.#refused.get(memory);
     try {
-      return this.#try(buffer, buffer.layout, planes, rotations);
+      const refusal = this.#try(buffer, buffer.layout, planes, rotations);
+      if (refusal === undefined) this.#remember(buffer);
+      return refusal;
     } catch (error) {
       if (error instanceof ImportError && LASTING.includes(codeOf(error.cause) ?? '')) {
         this.#refused.set(memory, error.message);
@@ -50,12 +60,33 @@ export class Trials {
     }
   }
 
+  /**
+   * Whether this memory is a graphics driver's, or has passed a trial and so was negotiated for a
+   * plane. Nothing else tells how imported memory is written and where it lies.
+   */
+  trusts({ fds }: SharedBuffer): boolean {
+    const exporters = ['drm', drm().drmDriverName(this.#card.fd.raw)];
+    return fds.every(
+      (fd) =>
+        this.#passed.has(inodeOf(fd)) ||
+        exporters.includes(attempt(() => dmabufExporter(fd)) ?? ''),
+    );
+  }
+
   /** The alignment that strides were found to need, or 1 where none was found. */
   strideAlign(planes: readonly Plane[]): number {
     const [lit] = this.#litCrtcs();
     const align = this.#strideAligns.get(!!lit) ?? this.#probe(planes, lit?.mode ?? SMALL_PICTURE);
     this.#strideAligns.set(!!lit, align);
     return align;
+  }
+
+  #remember({ fds }: SharedBuffer): void {
+    for (const fd of fds) this.#passed.add(inodeOf(fd));
+    for (const oldest of this.#passed) {
+      if (this.#passed.size <= MAX_REMEMBERED) break;
+      this.#passed.delete(oldest);
+    }
   }
 
   /** Each stride tried is a multiple of one alignment and not of the next. */
@@ -108,6 +139,10 @@ export class Trials {
   }
 }
 
+function inodeOf(fd: BorrowedFd): bigint {
+  return fstatSync(fd.raw, { bigint: true }).ino;
+}
+
 /** At its own size, cut to the screen; and over the whole screen, as many primary planes insist. */
 function placements(picture: Size, screen: Size, rotation: Rotation): Omit<Placement, 'buffer'>[] {
   const turned = ({ width, height }: Size) =>
@@ -123,13 +158,4 @@ function placements(picture: Size, screen: Size, rotation: Rotation): Omit<Place
     height: Math.min(picture.height, room.height),
   };
   return [place(cut, turned(cut)), place(picture, screen)];
-}
-
-/** For a step whose failure is itself the answer. */
-function attempt<Value>(step: () => Value): Value | undefined {
-  try {
-    return step();
-  } catch {
-    return undefined;
-  }
 }

@@ -29,6 +29,12 @@ async function executeQmp(path: string, command: object): Promise<void> {
   }
 }
 
+/** Presses keys together on the machine's keyboard. The names are QEMU's. */
+export function pressKeys(directory: string, names: readonly string[]): Promise<void> {
+  const keys = names.map((data) => ({ type: 'qcode', data }));
+  return executeQmp(filesOf(directory).qmp, { execute: 'send-key', arguments: { keys } });
+}
+
 /** What one output of a display of the machine in `directory` shows. */
 export async function screendump(directory: string, device: string, head: number): Promise<Screen> {
   const filename = join(directory, 'screen.ppm');
