@@ -57,6 +57,7 @@ function allocator(entry: SurveyedAllocator): Row {
     `rank ${rank}`,
     dmabuf ? 'dma-buf' : 'not a dma-buf',
     contiguous && 'contiguous',
+    entry.uncached && 'slow for the CPU to read',
     addressBits && `${addressBits}-bit addresses`,
     maxBytes !== undefined && `at most ${Math.floor(maxBytes / 2 ** 20)} MiB a pool`,
     modifiers === 'any' && "its driver's modifiers",

@@ -7,7 +7,7 @@ import { whyUnreadable } from './scene/draw.js';
 const COMPOSITION: CapabilitySet = {
   formats: BLIT_FORMATS,
   copies: 1,
-  constraints: { maxWidth: LIMITS.dimension, maxHeight: LIMITS.dimension },
+  constraints: { maxWidth: LIMITS.dimension, maxHeight: LIMITS.dimension, cpuReads: true },
 };
 
 /**

@@ -190,6 +190,7 @@
         48 name            string    required
         49 rank            one signed word; higher is preferred; absent: 0
         50 maxBytes        number    for a whole pool
+        51 uncached        flag      slow for the CPU to read
       </description>
       <arg name="properties" type="array" summary="an encoded allocator"/>
     </event>
@@ -421,6 +422,7 @@
         87 protected       string    the protection domain; absent: none  equal
         88 colorEncodings  mask      1 BT.709, 2 BT.601, 4 BT.2020        common
         89 colorRanges     mask      1 limited, 2 full                    common
+        92 cpuReads        flag      uncached memory is a last resort     or
       </description>
       <arg name="bytes" type="array" summary="part of an encoded list of sets"/>
     </request>

@@ -1,5 +1,6 @@
 import type { AllocatorSettings } from '../config/config.js';
 import { deviceIdentity } from '../devices/identity.js';
+import { drm } from '../devices/kms/ioctls.js';
 import { drmAddon } from '../sys/addon.js';
 import { type BorrowedFd, OwnedFd } from '../sys/fd.js';
 import type { Allocator } from './allocator.js';
@@ -17,11 +18,20 @@ interface Native {
   ): Promise<{ fd: number; pitch: number }>;
 }
 
+/**
+ * In Linux 6.12 these drivers' dumb buffers are ordinary pages: they use drm_gem_shmem_helper.c, and
+ * leave its `map_wc` off. Most others map theirs write-combined: all that use drm_gem_dma_helper.c,
+ * and amdgpu, xe, msm, rockchip, mediatek and vgem. i915 does so only on cards with their own memory,
+ * which its name does not tell.
+ */
+const CACHED = ['ast', 'cirrus', 'mgag200', 'simpledrm', 'udl', 'virtio_gpu', 'vkms'];
+
 /** Linear memory from a display's own driver. `card` is a primary node, and is duplicated. */
 export function dumbAllocator(card: BorrowedFd, settings: AllocatorSettings = {}): Allocator {
   const properties = {
     name: 'drm-dumb',
     rank: settings.contiguous ? RANK.contiguousDumb : RANK.dumb,
+    ...(!CACHED.includes(drm().drmDriverName(card.raw)) && { uncached: true }),
     device: deviceIdentity(card),
     ...settings,
   };

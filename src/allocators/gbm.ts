@@ -60,6 +60,8 @@ export function gbmAllocator(node: BorrowedFd, settings: AllocatorSettings = {})
     rank: settings.contiguous ? RANK.contiguousGbm : RANK.gbm,
     // GBM cannot list the modifiers that it makes, so each is found out by trying.
     modifiers: 'any',
+    // The user-space driver chooses the mapping, and GBM cannot be asked which.
+    uncached: true,
     device: deviceIdentity(node),
     ...settings,
   };

@@ -5,6 +5,8 @@ import { RANK } from './rank.js';
 
 const SYSTEM = { rank: RANK.systemHeap };
 const CMA = { rank: RANK.contiguousHeap, contiguous: true };
+const UNCACHED = { rank: RANK.uncachedHeap, uncached: true };
+const UNCACHED_CMA = { ...CMA, rank: RANK.uncachedContiguousHeap, uncached: true };
 
 /** The kernel's default CMA area, by its present name and those it had before Linux 6.17. */
 const DEFAULT_CMA = ['default_cma_region', 'reserved', 'linux,cma', 'default-pool'];
@@ -14,14 +16,14 @@ const HEAPS = new Map<string, AllocatorSettings>([
   ['system', SYSTEM],
   ...DEFAULT_CMA.map((name) => [name, CMA] as const),
   // The Android common kernel, drivers/dma-buf/heaps/system_heap.c.
-  ['system-uncached', { rank: RANK.uncachedHeap }],
+  ['system-uncached', UNCACHED],
   // Rockchip's kernel, as its MPP and RGA libraries use it.
   ['system-dma32', { rank: RANK.dma32Heap, addressBits: 32 }],
-  ['system-uncached-dma32', { rank: RANK.uncachedHeap - 5, addressBits: 32 }],
+  ['system-uncached-dma32', { ...UNCACHED, rank: RANK.uncachedHeap - 5, addressBits: 32 }],
   ['cma', CMA],
-  ['cma-uncached', { ...CMA, rank: RANK.uncachedContiguousHeap }],
+  ['cma-uncached', UNCACHED_CMA],
   // NXP's i.MX kernel, as libimxdmabuffer and the G2D library use it.
-  ['linux,cma-uncached', { ...CMA, rank: RANK.uncachedContiguousHeap }],
+  ['linux,cma-uncached', UNCACHED_CMA],
   // Qualcomm's kernel, where it takes the place of `system`.
   ['qcom,system', SYSTEM],
 ]);

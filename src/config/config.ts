@@ -4,7 +4,7 @@ import type { AllocatorProperties, Constraints } from '../negotiation/index.js';
 export interface AllocatorSettings
   extends Pick<
     AllocatorProperties,
-    'rank' | 'contiguous' | 'addressBits' | 'addressAlign' | 'protected' | 'maxBytes'
+    'rank' | 'contiguous' | 'uncached' | 'addressBits' | 'addressAlign' | 'protected' | 'maxBytes'
   > {
   readonly disabled?: boolean;
 }

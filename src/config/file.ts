@@ -70,11 +70,12 @@ function byName<Value>(
   });
 }
 
-const { rank, contiguous, addressBits, addressAlign, maxBytes } = allocatorFields;
+const { rank, contiguous, uncached, addressBits, addressAlign, maxBytes } = allocatorFields;
 const settings = object<AllocatorSettings>({
   disabled: boolean,
   rank,
   contiguous,
+  uncached,
   addressBits,
   addressAlign,
   protected: shapeOf(

@@ -80,6 +80,8 @@ export interface Constraints {
   readonly maxSegmentSize?: number;
   readonly segmentBoundary?: number;
   readonly allocators?: readonly string[];
+  /** Rules nothing out, but puts `uncached` memory last. The usage `cpu-read` says so for every set. */
+  readonly cpuReads?: boolean;
   readonly protected?: string;
   readonly colorEncodings?: readonly ColorEncoding[];
   readonly colorRanges?: readonly ColorRange[];
@@ -127,6 +129,8 @@ export interface AllocatorProperties {
   readonly rank?: number;
   readonly dmabuf?: boolean;
   readonly contiguous?: boolean;
+  /** The CPU's mapping may be write-combined or uncached, and so slow to read. */
+  readonly uncached?: boolean;
   readonly addressBits?: number;
   readonly addressAlign?: number;
   readonly protected?: string;

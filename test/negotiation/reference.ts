@@ -204,6 +204,8 @@ export function candidateOf(
   if (!rules.every(Boolean)) return undefined;
 
   const kind = [LINEAR, INVALID].indexOf(modifier);
+  const cpuReads =
+    all('cpuReads').includes(true) || participants.some(({ usage }) => usage?.includes('cpu-read'));
   const order = request.formats!.indexOf(format);
   return {
     rank: [
@@ -211,6 +213,7 @@ export function candidateOf(
       order,
       kind,
       -kept.size,
+      Number(Boolean(allocator.uncached && cpuReads)),
       -(allocator.rank ?? 0),
       size,
       modifier,

@@ -22,6 +22,8 @@ export interface Declaration<Name extends Field> {
   readonly record: number;
   /** The protocol version that added it, if not the first. Older peers must refuse it, not skip it. */
   readonly since?: number;
+  /** An older peer may skip it all the same, since buffers that ignore it still work. */
+  readonly hint?: true;
   readonly type: ValueType<Value<Name>>;
   readonly merge: Merge<Value<Name>, Need<Name>> | Merge<Constraints[Name], Need<Name>>;
   /** For the JSON Schemas. */
@@ -40,6 +42,7 @@ export type Checks = Partial<AllChecks> &
     | Pick<AllChecks, 'planned' | 'real'>
     | Pick<AllChecks, 'allocator'>
     | Pick<AllChecks, 'partOf'>
+    | Pick<AllChecks, 'ranks'>
   );
 
 interface AllChecks {
@@ -52,6 +55,8 @@ interface AllChecks {
   readonly allocator: Check<AllocatorProperties>;
   /** It only changes how this other constraint is met, or measured. */
   readonly partOf: Field;
+  /** It rules nothing out, and the search's ranking reads it. */
+  readonly ranks: true;
 }
 
 /** How a value is read from users, and how it lies in a record. */

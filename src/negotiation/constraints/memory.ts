@@ -80,6 +80,16 @@ export const MEMORY = {
       },
     },
   },
+  cpuReads: {
+    record: 92,
+    since: 2,
+    hint: true,
+    type: flag,
+    merge: anyTrue,
+    meaning: 'The party reads with the CPU, so uncached memory is a last resort.',
+    words: () => 'memory that the CPU reads quickly, if there is any',
+    check: { ranks: true },
+  },
   addressBits: {
     record: 81,
     type: numberFrom(1, 64),

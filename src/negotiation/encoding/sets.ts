@@ -39,8 +39,8 @@ export const MODIFIER_ROWS: Rows<ModifierRecords> = {
 };
 
 /** An older server that skipped one of these would hand out buffers that break it. */
-const LATER_RECORDS = Object.values(CONSTRAINTS).flatMap(({ record, since }) =>
-  since ? record : [],
+const LATER_RECORDS = Object.values(CONSTRAINTS).flatMap(({ record, since, hint }) =>
+  since && !hint ? record : [],
 );
 
 const SET_TABLE = new Table<FlatSet>(

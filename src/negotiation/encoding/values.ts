@@ -11,7 +11,7 @@ import type {
 } from '../model.js';
 import { capabilityKey } from '../needs.js';
 import { ROTATIONS, USAGES } from '../words.js';
-import { format, listOf, mask, number, signed, text, vendorData } from './payloads.js';
+import { flag, format, listOf, mask, number, signed, text, vendorData } from './payloads.js';
 import {
   MODIFIER_ROWS,
   type ModifierRecords,
@@ -126,6 +126,7 @@ const ALLOCATOR = new Table<Omit<AllocatorProperties, 'modifiers'> & ModifierRec
   name: [48, text],
   rank: [49, signed],
   maxBytes: [50, number],
+  uncached: [51, flag],
   dmabuf: NEEDS_ROWS.dmabuf,
   contiguous: NEEDS_ROWS.contiguous,
   addressBits: NEEDS_ROWS.addressBits,

@@ -181,6 +181,7 @@ export const allocatorFields: Fields<AllocatorProperties> = {
   rank: integer(-(2 ** 31), 2 ** 31 - 1),
   dmabuf: boolean,
   contiguous: boolean,
+  uncached: about('Slow for the CPU to read.', boolean),
   addressBits: integer(1, 64),
   addressAlign: integer(1, 2 ** 52),
   protected: name,

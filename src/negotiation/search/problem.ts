@@ -12,6 +12,7 @@ import type {
 import { LINEAR } from '../modifiers.js';
 import type { Needs } from '../needs.js';
 import { PLANNED_RULES, REAL_RULES, type Rule } from '../rules.js';
+import { hasCpuReader } from '../uncached.js';
 import { Budget } from './budget.js';
 import { Party } from './party.js';
 
@@ -26,6 +27,7 @@ export interface Problem {
   readonly allocators: readonly AllocatorProperties[];
   readonly refusals: readonly Refusal[];
   readonly count: number;
+  readonly cpuReader: boolean;
   readonly existing: ExistingBuffers | undefined;
   readonly rules: readonly Rule[];
   readonly budget: Budget;
@@ -51,6 +53,7 @@ export function problemOf(
     allocators: allocators?.toSorted(byName) ?? DEFAULT_ALLOCATORS,
     refusals,
     count: existing?.count ?? countFor(participants),
+    cpuReader: hasCpuReader(participants),
     existing,
     rules: existing ? REAL_RULES : PLANNED_RULES,
     budget,

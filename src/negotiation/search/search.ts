@@ -17,6 +17,7 @@ import { totalSize } from '../geometry.js';
 import type { AllocatorProperties, Constraints } from '../model.js';
 import { amended, either, keyOf, type Needs, NO_NEEDS, unite, uniteAll } from '../needs.js';
 import { ALLOCATOR_RULES } from '../rules.js';
+import { slowReads } from '../uncached.js';
 import { COST } from './budget.js';
 import { type Cell, cellsOf, modifierClass, type Option } from './cells.js';
 import { compareText, copiesFloor, formatsOf, type Problem, proposalOf } from './problem.js';
@@ -27,6 +28,7 @@ export interface Candidate {
   readonly proposal: Proposal;
   readonly size: number;
   readonly allocator: AllocatorProperties;
+  readonly slowReads: number;
   readonly chosen: Choice | undefined;
 }
 
@@ -52,6 +54,7 @@ function compare(a: Candidate, b: Candidate): number {
     Number(a.cell.format !== b.cell.format) ||
     modifierClass(a.cell.modifier) - modifierClass(b.cell.modifier) ||
     theirs.needs.capabilities.size - ours.needs.capabilities.size ||
+    a.slowReads - b.slowReads ||
     (b.allocator.rank ?? 0) - (a.allocator.rank ?? 0) ||
     a.size - b.size ||
     Number(a.cell.modifier - b.cell.modifier) ||
@@ -114,6 +117,7 @@ export function searchCell(
       proposal,
       size: totalSize(proposal.geometry),
       allocator,
+      slowReads: slowReads(allocator, problem.cpuReader, needs),
       chosen,
     };
     return !best || compare(candidate, best) < 0 ? candidate : undefined;
@@ -233,13 +237,16 @@ function matcher(levels: readonly (readonly Option[])[]): (needs: Needs) => bool
 }
 
 function bestAllocator(
-  { allocators, budget }: Problem,
+  { allocators, budget, cpuReader }: Problem,
   proposal: Proposal,
   mask: number,
 ): AllocatorProperties | undefined {
   let best: AllocatorProperties | undefined;
+  const slow = (allocator: AllocatorProperties) => slowReads(allocator, cpuReader, proposal.needs);
   allocators.forEach((allocator, bit) => {
-    if (!(mask & (1 << bit)) || (best && (best.rank ?? 0) >= (allocator.rank ?? 0))) return;
+    if (!(mask & (1 << bit))) return;
+    if (best && (slow(best) - slow(allocator) || (allocator.rank ?? 0) - (best.rank ?? 0)) <= 0)
+      return;
     budget.spend(COST.allocator);
     if (!ALLOCATOR_RULES.some((rule) => rule.broken(proposal, allocator))) best = allocator;
   });

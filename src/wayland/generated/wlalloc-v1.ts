@@ -50,6 +50,7 @@ export interface WlallocV1Events {
    * 48 name            string    required
    * 49 rank            one signed word; higher is preferred; absent: 0
    * 50 maxBytes        number    for a whole pool
+   * 51 uncached        flag      slow for the CPU to read
    *
    * @param properties an encoded allocator
    */
@@ -207,6 +208,7 @@ export class WlallocV1Resource extends Resource<WlallocV1Requests, WlallocV1Even
    * 48 name            string    required
    * 49 rank            one signed word; higher is preferred; absent: 0
    * 50 maxBytes        number    for a whole pool
+   * 51 uncached        flag      slow for the CPU to read
    *
    * @param properties an encoded allocator
    */
@@ -692,6 +694,7 @@ export interface WlallocCollectionV1Requests {
    * 87 protected       string    the protection domain; absent: none  equal
    * 88 colorEncodings  mask      1 BT.709, 2 BT.601, 4 BT.2020        common
    * 89 colorRanges     mask      1 limited, 2 full                    common
+   * 92 cpuReads        flag      uncached memory is a last resort     or
    *
    * @param bytes part of an encoded list of sets
    */
@@ -970,6 +973,7 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
    * 87 protected       string    the protection domain; absent: none  equal
    * 88 colorEncodings  mask      1 BT.709, 2 BT.601, 4 BT.2020        common
    * 89 colorRanges     mask      1 limited, 2 full                    common
+   * 92 cpuReads        flag      uncached memory is a last resort     or
    *
    * @param bytes part of an encoded list of sets
    */
