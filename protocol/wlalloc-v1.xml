@@ -153,10 +153,18 @@
         may add a participant with the display usage, whose sets are its own
         surface's linux-dmabuf feedback: no copies for a scanout tranche, and
         one for the rest. The broker then counts neither that copy nor the
-        display's buffers again. Where the compositor lists a format only with
-        DRM_FORMAT_MOD_INVALID, a broker may offer it as linear. The client
-        imports that under the listed modifier, with a request that may fail,
-        and rejects the offer if it does.
+        display's buffers again. That participant's device may name the scanout
+        tranche's target device, as char/MAJOR:MINOR, and the broker then takes
+        that display's constraints.
+
+        Where the compositor lists a format with DRM_FORMAT_MOD_INVALID and not
+        as linear, a broker may still offer it as linear. The client imports
+        that with zwp_linux_buffer_params_v1.create, which may fail, and rejects
+        the offer if no import succeeds. Below version 4 of linux-dmabuf it
+        should try DRM_FORMAT_MOD_LINEAR first, since a compositor may keep
+        implicit buffers off its planes, and then DRM_FORMAT_MOD_INVALID. From
+        version 4 an unlisted modifier is a protocol error, so it sends only
+        DRM_FORMAT_MOD_INVALID.
       </description>
       <arg name="id" type="new_id" interface="wlalloc_collection_v1"/>
       <arg name="surface" type="object" interface="wl_surface" allow-null="true"
@@ -422,6 +430,8 @@
         87 protected       string    the protection domain; absent: none  equal
         88 colorEncodings  mask      1 BT.709, 2 BT.601, 4 BT.2020        common
         89 colorRanges     mask      1 limited, 2 full                    common
+        90 minPlaneRows    word...   allocated rows, by plane from 0      max
+        91 independentStrides flag   each stride is aligned on its own    or
         92 cpuReads        flag      uncached memory is a last resort     or
       </description>
       <arg name="bytes" type="array" summary="part of an encoded list of sets"/>
