@@ -1,11 +1,20 @@
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 const source = (path: string) => fileURLToPath(new URL(`src/public/${path}.ts`, import.meta.url));
 
 /** What boots a guest, starts another compositor, or takes more than a few seconds. */
 const LONG = ['test/guest/**/*.test.ts', 'test/**/*.long.test.ts'];
+
+/** The quick run's guest takes longest, and would leave a core idle if it came last. */
+class GuestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const rank = ({ moduleId }: TestSpecification) => (moduleId.includes('camera-to-kms') ? 0 : 1);
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
+  }
+}
 
 export default defineConfig({
   oxc: { target: 'es2023' },
@@ -26,6 +35,7 @@ export default defineConfig({
     pool: 'forks',
     // By default vitest leaves a core idle, which is half of a small machine.
     maxWorkers: availableParallelism(),
+    sequence: { sequencer: GuestFirst },
     // So that input past a limit cannot be refused only after it has filled the heap.
     execArgv: ['--max-old-space-size=512'],
     testTimeout: 60_000,

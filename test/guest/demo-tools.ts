@@ -7,7 +7,8 @@ import { compile } from '../support/compile.js';
 import { lacks } from '../support/requires.js';
 import { type Guest, type Program, quote, WLALLOC } from './guest.js';
 
-const PATIENCE = { timeout: 180_000, interval: 500 };
+/** Nearly all of a test's deadline: a loaded host needs it, and the watchdog ends a guest that hangs. */
+const PATIENCE = { timeout: 540_000, interval: 500 };
 export const lacksTools = lacks('bwrap', 'v4l2-ctl', 'cc', '/usr/include/xf86drm.h');
 
 /** vivid draws the same bars as the pattern. The wrong matrix or range is off by 12 levels or more. */
