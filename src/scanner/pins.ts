@@ -5,8 +5,8 @@ import type { Described, InterfaceSpec, MessageSpec, Protocol } from './protocol
 export interface Pin {
   /** The generated file's name. */
   readonly module: string;
-  /** The pkg-config package whose data directory has `file`. */
-  readonly package: 'wayland-scanner' | 'wayland-protocols';
+  /** The pkg-config package whose data directory has `file`. None if Debian 12's is too old for it. */
+  readonly package?: 'wayland-scanner' | 'wayland-protocols';
   readonly file: string;
   readonly versions: Readonly<Record<string, number>>;
 }
@@ -66,6 +66,17 @@ export const PINS: readonly Pin[] = [
     package: 'wayland-protocols',
     file: 'stable/viewporter/viewporter.xml',
     versions: { wp_viewporter: 1, wp_viewport: 1 },
+  },
+  // The bindings of these two are from wayland-protocols 1.45.
+  {
+    module: 'color-representation',
+    file: 'color-representation-v1.xml',
+    versions: { wp_color_representation_manager_v1: 1, wp_color_representation_surface_v1: 1 },
+  },
+  {
+    module: 'security-context',
+    file: 'security-context-v1.xml',
+    versions: { wp_security_context_manager_v1: 1, wp_security_context_v1: 1 },
   },
 ];
 

@@ -44,10 +44,26 @@ describe.skipIf(
 )("with the system's XML", () => {
   test('the checked-in bindings are current (npm run generate)', () => {
     const directory = join(ROOT, 'src/wayland/generated');
-    const read = (name: string) => [name, readFileSync(join(directory, name), 'utf8')];
-    expect(Object.fromEntries(readdirSync(directory).map(read))).toEqual(
-      Object.fromEntries(bundledBindings(join(ROOT, 'protocol'))),
+    const wanted = bundledBindings(join(ROOT, 'protocol'));
+    expect(readdirSync(directory).sort()).toEqual([...wanted.keys()].sort());
+    for (const [name, source] of [...wanted].filter(([, source]) => source !== undefined)) {
+      expect(readFileSync(join(directory, name), 'utf8'), `${name} is stale`).toBe(source);
+    }
+  });
+
+  test('bindings that no package has the XML for are made only from a file that is named', () => {
+    const own = join(ROOT, 'protocol');
+    const path = join(scratchDirectory(), 'security-context-v1.xml');
+    const interfaces = ['manager_v1', 'v1'].map(
+      (name) => `<interface name="wp_security_context_${name}" version="1"/>`,
     );
+    writeFileSync(path, `<protocol name="bare">${interfaces.join('')}</protocol>`);
+    const files = bundledBindings(own, [path]);
+    expect(files.get('security-context.ts')).toContain('class WpSecurityContextV1 ');
+    expect([...files].filter(([, source]) => !source)).toEqual([
+      ['color-representation.ts', undefined],
+    ]);
+    expect(() => bundledBindings(own, [ECHO_XML])).toThrow(/echo.xml is not one of color-/);
   });
 
   test('every protocol gives bindings that compile and load', async () => {
