@@ -2,6 +2,7 @@ import {
   AllocatorGlobal,
   type AllocatorGlobalOptions,
   type DmabufGlobal,
+  SecurityContextGlobal,
   type SurfaceStatus,
 } from 'wlalloc/compositor';
 import type { Pixels } from 'wlalloc/devices';
@@ -15,11 +16,13 @@ import type { Point } from './geometry.js';
 import { Budget } from './limits.js';
 import type { Output } from './outputs/output.js';
 import { type FrameCounts, Screen } from './scene/screen.js';
+import { offerSeat } from './seat.js';
 import { Desktop } from './shell/desktop.js';
 import { Toplevel } from './shell/toplevel.js';
 import { XdgSurface } from './shell/xdg-surface.js';
 import { offerShell } from './shell/xdg-wm-base.js';
 import { surfaceStatuses } from './status.js';
+import { offerColorRepresentation } from './surfaces/color-representation.js';
 import { offerPresentation } from './surfaces/presentation.js';
 import { offerSubcompositor } from './surfaces/subcompositor.js';
 import { Surface } from './surfaces/surface.js';
@@ -46,6 +49,7 @@ export class Compositor implements Disposable {
   readonly #output: Output;
   readonly #screen: Screen;
   readonly #dmabuf: DmabufGlobal<ClientBuffer>;
+  readonly #securityContexts: SecurityContextGlobal;
   /** Surfaces that no buffer would get on a plane. Until it is seen, a surface has a chance. */
   readonly #chanceless = new WeakSet<WlSurfaceResource>();
   #disposed = false;
@@ -96,7 +100,10 @@ export class Compositor implements Disposable {
     offerSubcompositor(server);
     offerViewporter(server);
     offerPresentation(server);
+    offerColorRepresentation(server);
+    offerSeat(server);
     offerShell(server, desktop, budget);
+    this.#securityContexts = new SecurityContextGlobal(server);
     const display: AllocatorGlobalOptions['display'] = (request, surface, others) =>
       displayParty(output, request, {
         chance: !surface || hasPlaneChance(surface),
@@ -153,6 +160,7 @@ export class Compositor implements Disposable {
       this.#output[Symbol.dispose]();
     } finally {
       this.server[Symbol.dispose]();
+      this.#securityContexts[Symbol.dispose]();
       this.allocation?.[Symbol.dispose]();
       this.#screen[Symbol.dispose]();
       this.#dmabuf[Symbol.dispose]();

@@ -3,6 +3,14 @@ import type { BufferLayout } from 'wlalloc';
 import type { SharedBuffer } from 'wlalloc/devices';
 import { ProtocolError, type WlBufferResource, WlShmError } from 'wlalloc/wayland';
 
+/** How YUV turns into RGB. */
+export type Colors = Required<Pick<BufferLayout, 'colorEncoding' | 'colorRange'>>;
+
+/** Memory that is on a client's account until it is disposed. */
+export interface Imported extends Disposable {
+  readonly memory: SharedBuffer;
+}
+
 /**
  * The memory behind a `wl_buffer`. Each surface state and each picture on screen that uses it has a
  * hold on it. The client gets it back when the last hold ends, and the memory outlives a `wl_buffer`
@@ -12,17 +20,34 @@ export class ClientBuffer implements Disposable {
   readonly memory: SharedBuffer;
   /** Known from the first `attach`. */
   resource: WlBufferResource | undefined;
-  readonly #close: () => void;
+  /** First as it came, then in each of the other colours that a surface has asked for. */
+  readonly #imports: Imported[];
+  readonly #recolor: (colors: Colors) => Imported;
   #holds = 0;
   #destroyed = false;
 
-  constructor(memory: SharedBuffer, close: () => void) {
-    this.memory = memory;
-    this.#close = close;
+  constructor(imported: Imported, recolor: (colors: Colors) => Imported) {
+    this.memory = imported.memory;
+    this.#imports = [imported];
+    this.#recolor = recolor;
   }
 
   get layout(): BufferLayout {
     return this.memory.layout;
+  }
+
+  /**
+   * The memory with a layout that has these colours, which is where planes and `blit` look for them.
+   * Colours belong to a surface, so one buffer can be shown in several. The first call for each
+   * throws if the client has too much.
+   */
+  memoryIn(colors: Colors | undefined): SharedBuffer {
+    if (!colors) return this.memory;
+    const suits = ({ memory: { layout } }: Imported) =>
+      layout.colorEncoding === colors.colorEncoding && layout.colorRange === colors.colorRange;
+    const imported = this.#imports.find(suits) ?? this.#recolor(colors);
+    if (!this.#imports.includes(imported)) this.#imports.push(imported);
+    return imported.memory;
   }
 
   hold(): void {
@@ -51,6 +76,10 @@ export class ClientBuffer implements Disposable {
   [Symbol.dispose](): void {
     this.#destroyed = true;
     if (this.#holds === 0) this.#close();
+  }
+
+  #close(): void {
+    for (const imported of this.#imports) imported[Symbol.dispose]();
   }
 
   #error(problem: string): Error {

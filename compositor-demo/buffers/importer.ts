@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type BufferLayout, formatInfo } from 'wlalloc';
 import { SharedBuffer } from 'wlalloc/devices';
-import type { BorrowedFd, Client, OwnedFd } from 'wlalloc/wayland';
+import { type BorrowedFd, type Client, OwnedFd } from 'wlalloc/wayland';
 import type { Budget } from '../limits.js';
-import { ClientBuffer } from './client-buffer.js';
+import { ClientBuffer, type Imported } from './client-buffer.js';
 
 /** The layout, colours and protection that memory was allocated with, if they are known. */
 export type Describe = (fd: BorrowedFd) => BufferLayout | undefined;
@@ -31,16 +31,33 @@ export class Importer {
     fds: readonly OwnedFd[],
     { dmabuf, known }: { dmabuf: boolean; known: readonly (BufferLayout | undefined)[] },
   ): ClientBuffer {
+    const original = this.#adopt(client, completed(claimed, known), fds, dmabuf);
+    return new ClientBuffer(original, (colors) => {
+      const { memory } = original;
+      const duplicates: OwnedFd[] = [];
+      try {
+        for (const fd of memory.fds) duplicates.push(OwnedFd.duplicate(fd));
+        return this.#adopt(client, { ...memory.layout, ...colors }, duplicates, dmabuf);
+      } finally {
+        for (const fd of duplicates) fd[Symbol.dispose]();
+      }
+    });
+  }
+
+  #adopt(client: Client, layout: BufferLayout, fds: readonly OwnedFd[], dmabuf: boolean): Imported {
     const charge = this.#budget.take(client, {
       'buffer files': fds.length,
-      'MiB of buffers': claimed.sizes.reduce((sum, size) => sum + Math.ceil(size / MIB), 0),
+      'MiB of buffers': layout.sizes.reduce((sum, size) => sum + Math.ceil(size / MIB), 0),
     });
-    const memory = new SharedBuffer(completed(claimed, known), fds, dmabuf);
-    return new ClientBuffer(memory, () => {
-      this.#onClose(memory);
-      memory[Symbol.dispose]();
-      charge[Symbol.dispose]();
-    });
+    const memory = new SharedBuffer(layout, fds, dmabuf);
+    return {
+      memory,
+      [Symbol.dispose]: () => {
+        this.#onClose(memory);
+        memory[Symbol.dispose]();
+        charge[Symbol.dispose]();
+      },
+    };
   }
 }
 

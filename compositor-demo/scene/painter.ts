@@ -69,9 +69,9 @@ function composite(canvas: Pixels, area: Rect, { views, background }: Backdrop):
     if (view.plane !== undefined) continue;
     const parts = clip(view.visible, area);
     if (parts.length === 0) continue;
-    const { buffer } = view;
-    const problem = draw(canvas, { ...view, buffer: buffer.memory }, parts);
+    const memory = view.buffer.memoryIn(view.colors);
+    const problem = draw(canvas, { ...view, buffer: memory }, parts);
     view.black ??= problem;
-    if (buffer.memory.truncated) buffer.blame('its file shrank while it was being read');
+    if (memory.truncated) view.buffer.blame('its file shrank while it was being read');
   }
 }

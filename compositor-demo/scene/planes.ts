@@ -87,7 +87,7 @@ function obstacleTo(view: View, free: readonly number[], composited: readonly Vi
 
 function tryPlanes(output: Output, view: View, free: readonly number[], above: readonly Layer[]) {
   const { source, destination } = view;
-  const buffer = view.buffer.memory;
+  const buffer = view.buffer.memoryIn(view.colors);
   const { format, modifier } = buffer.layout;
   const able = free.filter((plane) =>
     output.planes[plane]?.formats.get(format)?.includes(modifier),

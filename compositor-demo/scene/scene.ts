@@ -1,5 +1,5 @@
 import type { Client } from 'wlalloc/wayland';
-import type { ClientBuffer } from '../buffers/client-buffer.js';
+import type { ClientBuffer, Colors } from '../buffers/client-buffer.js';
 import {
   areaOf,
   boundsOf,
@@ -27,6 +27,7 @@ export interface View {
   readonly source: Rect;
   readonly transform: number;
   readonly opaque: boolean;
+  readonly colors: Colors | undefined;
   /** What no opaque surface covers. */
   readonly visible: readonly Rect[];
   /** Held for as long as it is here. */
@@ -97,6 +98,7 @@ export class Scene implements Backdrop {
         source: bufferRect(state, rectOf(destination, minus(destination, part))),
         transform: state.transform,
         opaque: isOpaque(state),
+        colors: state.colors,
         visible,
         buffer: state.buffer,
         plane: undefined,

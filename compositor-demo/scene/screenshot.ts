@@ -10,7 +10,7 @@ export async function takeScreenshot(output: Output, scene: Scene): Promise<Pixe
   if (captured) return captured;
   const picture = createPicture(output);
   for (const view of scene.views.toReversed()) {
-    draw(picture, { ...view, buffer: view.buffer.memory }, view.visible);
+    draw(picture, { ...view, buffer: view.buffer.memoryIn(view.colors) }, view.visible);
   }
   return picture;
 }

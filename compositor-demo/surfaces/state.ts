@@ -1,6 +1,6 @@
 import { formatInfo } from 'wlalloc';
 import type { WlCallbackResource, WpPresentationFeedbackResource } from 'wlalloc/wayland';
-import type { ClientBuffer } from '../buffers/client-buffer.js';
+import type { ClientBuffer, Colors } from '../buffers/client-buffer.js';
 import {
   areaOf,
   boundsOf,
@@ -34,6 +34,8 @@ export interface Child extends Point {
 /** The double-buffered state that stays as it is until the client changes it. */
 export interface SurfaceState {
   buffer: ClientBuffer | undefined;
+  /** What color-representation-v1 says of YUV. It overrides the buffer's own layout. */
+  colors: Colors | undefined;
   scale: number;
   transform: number;
   /** The viewport. */
@@ -51,6 +53,7 @@ const ALONE = ['self'] as const;
 export function initialState(): SurfaceState {
   return {
     buffer: undefined,
+    colors: undefined,
     scale: 1,
     transform: 0,
     source: undefined,
@@ -146,6 +149,7 @@ export function sameShape(a: SurfaceState, b: SurfaceState): boolean {
     before?.width === after?.width &&
     before?.height === after?.height &&
     before?.format === after?.format &&
+    a.colors === b.colors &&
     a.scale === b.scale &&
     a.transform === b.transform &&
     a.stack === b.stack &&

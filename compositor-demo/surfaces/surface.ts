@@ -45,6 +45,8 @@ export class Surface {
   link: Link | undefined;
   /** Throws if a state that is about to be applied breaks the rules of the surface's viewport. */
   checkViewport: ((state: Readonly<SurfaceState>) => void) | undefined;
+  /** Throws if a state that is being committed has a buffer that its colours do not suit. */
+  checkColors: ((state: Readonly<SurfaceState>) => void) | undefined;
   readonly #observer: SurfaceObserver;
   #cached: Commit | undefined;
   #current: Readonly<SurfaceState> = initialState();
@@ -84,6 +86,9 @@ export class Surface {
 
   commit(): void {
     const state = { ...this.pending };
+    this.checkColors?.(state);
+    // This can fail, and now there is a request to fail with it.
+    state.buffer?.memoryIn(state.colors);
     this.role?.committing?.(state);
     let update = this.pendingUpdate;
     this.pendingUpdate = new Update();

@@ -98,6 +98,10 @@ WLALLOC_EXPORT(socketIsUnixStream) {
   return Napi::Boolean::New(info.Env(), matches);
 }
 
+WLALLOC_EXPORT(socketIsListening) {
+  return Napi::Boolean::New(info.Env(), GetOption<int>(info, SO_ACCEPTCONN) != 0);
+}
+
 WLALLOC_EXPORT(socketPeer) {
   auto peer = GetOption<ucred>(info, SO_PEERCRED);
   auto credentials = Napi::Object::New(info.Env());

@@ -11,6 +11,7 @@ import {
 } from '../wayland/index.js';
 import type { Provider } from './channel/channel.js';
 import { Collection, type MemberOptions, type Showing } from './collection.js';
+import { SurfaceColors } from './colors.js';
 import { discover, type Via } from './discovery.js';
 import { Swapchain } from './swapchain.js';
 import { createWindow, type Window, type WindowOptions } from './window.js';
@@ -98,19 +99,26 @@ export class Client implements Disposable {
     const { display } = this;
     const registry = await display.registry();
     using setup = new Cleanup();
+    const colors = setup.use(new SurfaceColors(registry, surface));
     const compositor = setup.use(await CompositorDevice.open(display, surface));
     const presentation = registry.find(WpPresentation) && setup.use(registry.bind(WpPresentation));
     const swapchain = new Swapchain({
       display,
       surface,
       compositor,
+      colors,
       presentation,
       open: (prepare, follow) => {
         const onGeneration: MemberOptions['onGeneration'] = (generation) => {
           follow(generation);
           options.onGeneration?.(generation);
         };
-        return this.#own({ ...options, display: surface, onGeneration }, compositor, prepare);
+        return this.#own(
+          { ...options, display: surface, onGeneration },
+          compositor,
+          prepare,
+          colors,
+        );
       },
     });
     swapchain.cleanup.use(setup.move());
@@ -129,6 +137,7 @@ export class Client implements Disposable {
     options: CollectionOptions,
     compositor?: CompositorDevice,
     prepare?: Showing['prepare'],
+    colors?: SurfaceColors,
   ): Collection {
     const { display = false, request } = options;
     if (this.via === 'compositor' || !compositor) {
@@ -136,7 +145,10 @@ export class Client implements Disposable {
       return new Collection(open, options, request, { prepare });
     }
     // Only this process can ask the compositor about the surface, so it speaks for the display.
-    const party = (wanted: Request) => compositor.participant(wanted);
+    const party = (wanted: Request) => {
+      const untagged = compositor.participant(wanted);
+      return colors?.describe(untagged) ?? untagged;
+    };
     const open = this.#provider.create.bind(this.#provider, true);
     const collection = new Collection(open, options, request, { party, prepare });
     let lastFollowed: number | undefined;

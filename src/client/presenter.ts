@@ -9,6 +9,8 @@ export interface Picture {
   readonly buffer: WlBuffer;
   readonly width: number;
   readonly height: number;
+  /** Sets whatever else must be committed together with the buffer. */
+  readonly onAttach: () => void;
   /** From here on, the compositor has the buffer. */
   readonly onCommit: () => void;
   /** Gives the compositor the buffer once more, or returns false if it has been reused. */
@@ -119,9 +121,10 @@ export class Presenter implements Disposable {
     frame.onCommit();
   }
 
-  #attach({ buffer, width, height }: Picture): void {
+  #attach({ buffer, width, height, onAttach }: Picture): void {
     const surface = this.#surface;
     surface.attach(buffer, 0, 0);
+    onAttach();
     if (surface.supports('damageBuffer')) surface.damageBuffer(0, 0, width, height);
     else surface.damage(0, 0, 2 ** 31 - 1, 2 ** 31 - 1);
     if (this.#window) this.#window.picture = { width, height };

@@ -4,6 +4,7 @@ import { DISPLAY_BUFFERS } from '../devices/compositor/description.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { Display, WlBuffer, WlSurface, WpPresentation } from '../wayland/index.js';
 import type { Collection, Showing } from './collection.js';
+import type { SurfaceColors } from './colors.js';
 import { deadline, PATIENCE } from './deadline.js';
 import type { Presentation } from './feedback.js';
 import type { Generation } from './generation.js';
@@ -50,6 +51,7 @@ export interface SwapchainParts {
   readonly display: Display;
   readonly surface: WlSurface;
   readonly compositor: CompositorDevice;
+  readonly colors: SurfaceColors;
   readonly presentation: WpPresentation | undefined;
   open(prepare: Showing['prepare'], onGeneration: (generation: Generation) => void): Collection;
 }
@@ -65,6 +67,7 @@ export class Swapchain implements Disposable {
   readonly cleanup = new Cleanup();
   readonly #display: Display;
   readonly #compositor: CompositorDevice;
+  readonly #colors: SurfaceColors;
   readonly #presenter: Presenter;
   readonly #slots = new Map<Generation, Slot[]>();
   /** Of the current generation, longest unused first. */
@@ -83,6 +86,7 @@ export class Swapchain implements Disposable {
     const { display, surface } = parts;
     this.#display = display;
     this.#compositor = this.cleanup.use(parts.compositor);
+    this.#colors = parts.colors;
     this.#presenter = new Presenter(parts, (error) => this.#stop(error));
     this.collection = this.cleanup.use(
       parts.open(
@@ -209,7 +213,15 @@ export class Swapchain implements Disposable {
           this.#serve();
         };
         const lendAgain = () => this.#lendAgain(slot);
-        return this.#presenter.present({ buffer: wlBuffer, width, height, onCommit, lendAgain });
+        const onAttach = () => this.#colors.tell(buffer.layout);
+        return this.#presenter.present({
+          buffer: wlBuffer,
+          width,
+          height,
+          onAttach,
+          onCommit,
+          lendAgain,
+        });
       },
       [Symbol.dispose]: () => {
         if (state === 'disposed') return;

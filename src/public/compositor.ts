@@ -6,5 +6,6 @@ export type { DmabufFormats } from '../compositor/dmabuf/formats.js';
 export { DmabufGlobal, type DmabufGlobalOptions } from '../compositor/dmabuf/global.js';
 export type { DmabufAttributes } from '../compositor/dmabuf/params.js';
 export { AllocatorGlobal, type AllocatorGlobalOptions } from '../compositor/global.js';
+export { SecurityContextGlobal } from '../compositor/security-context.js';
 export type { SurfaceStatus } from '../compositor/status/status.js';
 export { isSharedMemory } from '../sys/memfd.js';

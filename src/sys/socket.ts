@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 import { coreAddon } from './addon.js';
-import { withPath } from './errors.js';
+import { codeOf, withPath } from './errors.js';
 import { type BorrowedFd, OwnedFd } from './fd.js';
 
 /** Who was at the other end when the socket was connected. `pid` is 0 if it cannot be seen. */
@@ -18,6 +18,7 @@ const native = coreAddon<{
   socketListen(fd: number, path: string): void;
   socketAccept(fd: number): number;
   socketIsUnixStream(fd: number): boolean;
+  socketIsListening(fd: number): boolean;
   socketPeer(fd: number): Credentials;
   socketUnread(fd: number): number;
   socketSend(fd: number, bytes: Uint8Array, start: number, end: number, fds?: number[]): number;
@@ -78,6 +79,17 @@ export function accept(listener: BorrowedFd): OwnedFd | undefined {
 export function claimSocket(fd: BorrowedFd): void {
   if (!native.socketIsUnixStream(fd.raw)) throw new Error('not a Unix stream socket');
   native.setCloseOnExec(fd.raw);
+}
+
+/** Whether an fd from elsewhere is a Unix stream socket that is ready to accept. */
+export function isListening(fd: BorrowedFd): boolean {
+  try {
+    return native.socketIsUnixStream(fd.raw) && native.socketIsListening(fd.raw);
+  } catch (error) {
+    // The second is for an fd opened with O_PATH.
+    if (codeOf(error) === 'ENOTSOCK' || codeOf(error) === 'EBADF') return false;
+    throw error;
+  }
 }
 
 /** Ends a connection and closes its socket, without blocking on any fds left unread in it. */

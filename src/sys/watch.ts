@@ -13,6 +13,8 @@ const native = coreAddon<{
 
 export const READABLE = 1;
 export const WRITABLE = 2;
+/** The other end has been closed, or a socket shut down for reading. Data alone is not that. */
+export const HUNG_UP = 4;
 /** `POLLPRI`, with which V4L2 announces an event. */
 export const PRIORITY = 8;
 /** The fd polled as an error. The watcher has stopped, though data may still be there to read. */
@@ -33,7 +35,7 @@ export class FdWatcher implements Disposable {
     });
   }
 
-  /** Sets what to wait for: any of `READABLE`, `WRITABLE` and `PRIORITY`, or 0 to pause. */
+  /** Sets what to wait for: any of `READABLE`, `WRITABLE`, `HUNG_UP` and `PRIORITY`, or 0 to pause. */
   watch(events: number): void {
     if (!this.#handle || events === this.#events) return;
     native.watcherWatch(this.#handle, events);

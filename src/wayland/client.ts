@@ -24,7 +24,10 @@ export interface Host {
 
 /** A server's view of one connected client. */
 export class Client implements Disposable {
-  /** The label of the socket that it connected to. A sandbox cannot choose or change it. */
+  /**
+   * The label of the socket that it connected to, which for a security context is `app:ENGINE/APP_ID`.
+   * A sandbox cannot choose or change it.
+   */
   readonly label: string | undefined;
   readonly credentials: Credentials;
   /** Whom limits apply to, across connections: the label, or else `uid:N`. */

@@ -3,7 +3,7 @@ import { Cleanup } from '../sys/cleanup.js';
 import { codeOf, messageOf } from '../sys/errors.js';
 import { OwnedFd } from '../sys/fd.js';
 import { accept, connectTo, listenAt, tryLock } from '../sys/socket.js';
-import { FdWatcher, READABLE } from '../sys/watch.js';
+import { FdWatcher, HUNG_UP, READABLE } from '../sys/watch.js';
 import type { Logger } from './debug.js';
 import { socketPath } from './socket-path.js';
 
@@ -84,7 +84,8 @@ function removeStale(path: string): boolean {
   return true;
 }
 
-function acceptFrom(
+/** Accepts until the result is disposed, which must come before `listener` is closed. */
+export function acceptFrom(
   listener: OwnedFd,
   onConnection: (socket: OwnedFd) => void,
   log: Logger,
@@ -92,7 +93,9 @@ function acceptFrom(
   let pause: NodeJS.Timeout | undefined;
   let failing = false;
   let open = true;
-  const watcher = new FdWatcher(listener, () => {
+  const watcher = new FdWatcher(listener, (events) => {
+    // Whoever else has the socket can shut it down, and then it stays readable with nobody to accept.
+    if (events & HUNG_UP) return watcher.watch(0);
     try {
       for (let count = 0; open && count < ACCEPTS_PER_TURN; count++) {
         using socket = accept(listener);
@@ -104,11 +107,11 @@ function acceptFrom(
       if (!failing) log(`cannot accept clients for now: ${messageOf(error)}`);
       failing = true;
       watcher.watch(0);
-      pause = setTimeout(() => watcher.watch(READABLE), ACCEPT_PAUSE_MS);
+      pause = setTimeout(() => watcher.watch(READABLE | HUNG_UP), ACCEPT_PAUSE_MS);
     }
   });
   watcher.closeWithWorker(listener);
-  watcher.watch(READABLE);
+  watcher.watch(READABLE | HUNG_UP);
   return {
     [Symbol.dispose]() {
       open = false;

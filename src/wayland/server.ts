@@ -7,7 +7,7 @@ import type { Logger } from './debug.js';
 import { NO_MEMORY, WireError } from './errors.js';
 import { type GlobalOptions, Globals } from './globals.js';
 import { SERVER_LIMITS, type ServerLimits } from './limits.js';
-import { type ListeningSocket, openListeningSocket } from './listening-socket.js';
+import { acceptFrom, type ListeningSocket, openListeningSocket } from './listening-socket.js';
 import { Identities } from './meter.js';
 import type { Resource, ResourceClass } from './resource.js';
 
@@ -34,6 +34,7 @@ export class Server implements Disposable {
   readonly #clients = new Set<Client>();
   readonly #clientListeners = new Listeners<(client: Client) => void>();
   readonly #sockets = new Cleanup();
+  readonly #borrowedSockets = new Set<Disposable>();
   #serial = 0;
 
   constructor({ logger = () => {}, limits }: ServerOptions = {}) {
@@ -54,18 +55,23 @@ export class Server implements Disposable {
    * `EADDRINUSE` if another server has the name.
    */
   listen({ name, label }: ListenOptions = {}): ListeningSocket {
-    let count = 0;
-    const onConnection = (socket: OwnedFd): void => {
-      const client = this.#connect(socket, label);
-      if (count >= this.#limits.clients) {
-        client.fail(new WireError(NO_MEMORY, `the socket already has ${count} clients`));
-        return;
-      }
-      count++;
-      client.onDisconnect(() => count--);
-      this.#welcome(client);
+    return this.#sockets.use(openListeningSocket(name, this.#admitter(label), this.#log));
+  }
+
+  /**
+   * Accepts clients on a socket that someone else has bound, until the result or the server is
+   * disposed. `listener` stays the caller's, and must be open for that long.
+   * @internal
+   */
+  acceptOn(listener: OwnedFd, label: string): Disposable {
+    const accepting = acceptFrom(listener, this.#admitter(label), this.#log);
+    this.#borrowedSockets.add(accepting);
+    return {
+      [Symbol.dispose]: () => {
+        this.#borrowedSockets.delete(accepting);
+        accepting[Symbol.dispose]();
+      },
     };
-    return this.#sockets.use(openListeningSocket(name, onConnection, this.#log));
   }
 
   /** Takes over a connected socket, such as one end of `socketPair()`, as a client. */
@@ -101,7 +107,23 @@ export class Server implements Disposable {
 
   [Symbol.dispose](): void {
     for (const client of this.#clients) client.disconnect();
+    for (const accepting of this.#borrowedSockets) accepting[Symbol.dispose]();
     this.#sockets[Symbol.dispose]();
+  }
+
+  /** What takes in the connections of one listening socket. */
+  #admitter(label: string | undefined): (socket: OwnedFd) => void {
+    let count = 0;
+    return (socket) => {
+      const client = this.#connect(socket, label);
+      if (count >= this.#limits.clients) {
+        client.fail(new WireError(NO_MEMORY, `the socket already has ${count} clients`));
+        return;
+      }
+      count++;
+      client.onDisconnect(() => count--);
+      this.#welcome(client);
+    };
   }
 
   #connect(socket: OwnedFd, label: string | undefined): Client {

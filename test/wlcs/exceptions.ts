@@ -1,5 +1,5 @@
 // Every test of wlcs 1.5 that does not pass as it stands, and why. Patterns are those of
-// `--gtest_filter`. wlcs.test.ts holds each reason to what the test itself reports.
+// `--gtest_filter`. wlcs.long.test.ts holds each reason to what the test itself reports.
 
 export interface Group {
   readonly reason: string;
@@ -48,8 +48,11 @@ export const CANNOT_PASS: readonly Group[] = [
     sign: /keyboard_focused_window\(\)\n.*\n +Actual: NULL/,
     tests: ['XdgPopupStable/XdgPopupTest.non_grabbed_popup_does_not_get_keyboard_focus/*'],
   },
-  absent('wl_seat', 'SelfTest.does_not_acquire_version_newer_than_wlcs_supports'),
-  absent('wl_data_device_manager', 'CopyCutPaste.*'),
+  {
+    reason: 'the clipboard is offered to whoever has the keyboard, and there is none',
+    sign: /EXPECT_CALL\(sink.listener, data_offer.*\n.*\n +Actual: never called/,
+    tests: ['CopyCutPaste.*'],
+  },
   absent('zwp_primary_selection_device_manager_v1', 'PrimarySelection.*'),
   absent('gtk_primary_selection_device_manager', 'GtkPrimarySelection.*'),
   absent('zxdg_output_manager_v1', 'XdgOutputV1Test.*'),

@@ -1,13 +1,9 @@
 import { Cancelled, type Pace, Waiting } from '../../collection/pace.js';
 import { modifiersInHex } from '../../negotiation/modifiers.js';
 import { createReadOnlyMemfd } from '../../sys/memfd.js';
-import { type Client, type Server, WlallocStatusV1Resource } from '../../wayland/index.js';
+import { type Server, WlallocStatusV1Resource } from '../../wayland/index.js';
+import { isTrusted } from '../trust.js';
 import type { Status } from './status.js';
-
-/** A report names every client and window, so it is for the server's own user, outside any sandbox. */
-function mayLook({ label, credentials }: Client): boolean {
-  return label === undefined && credentials.uid === process.geteuid?.();
-}
 
 /** Offers `wlalloc_status_v1` until the result is disposed. */
 export function offerStatus(server: Server, pace: Pace, report: () => Status): Disposable {
@@ -19,7 +15,8 @@ export function offerStatus(server: Server, pace: Pace, report: () => Status): D
       .run('\0status', waiting, () => send(resource, report()))
       .catch((error: unknown) => error instanceof Cancelled || resource.client.fail(error));
   };
-  return server.addGlobal(WlallocStatusV1Resource, bind, { filter: mayLook });
+  // A report names every client and window.
+  return server.addGlobal(WlallocStatusV1Resource, bind, { filter: isTrusted });
 }
 
 function send(resource: WlallocStatusV1Resource, status: Status): void {
