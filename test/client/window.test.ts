@@ -85,6 +85,9 @@ describe("a program that uses the window's surface itself", () => {
     await world.show(1);
     const viewporter = (await world.display.registry()).bind(WpViewporter);
     viewporter.getViewport(world.window.surface).setDestination(288, 128);
+    world.window.setMaximized(true);
+    world.window.setFullscreen(false);
+    await world.display.roundtrip();
     expect(await world.show(2)).toBeDefined();
     await expectPicture(world, { width: 288, height: 128, frame: 2 });
   });
