@@ -11,6 +11,7 @@ interface Options extends ServerOptions {
   readonly connector?: string;
   readonly display?: string;
   readonly size?: Size;
+  readonly fullscreen?: boolean;
   readonly refresh?: number;
   readonly screenshot?: string;
   readonly json?: boolean;
@@ -35,6 +36,7 @@ export function register(program: Command): void {
     )
     .option('--display <file>', 'give the headless output the planes in a dump or a scenario')
     .option('--size <WxH>', "the output's size (default for headless: the first window's)", size)
+    .option('--fullscreen', "have the window output ask for the session's whole screen")
     .option(
       '--refresh <hz>',
       'the refresh rate; 0 shows frames as they come',

@@ -47,6 +47,7 @@ export class Compositor implements Disposable {
   /** Resolves when the user closes the output, and rejects when it fails. */
   readonly closed: Promise<void>;
   readonly #output: Output;
+  readonly #desktop: Desktop;
   readonly #screen: Screen;
   readonly #dmabuf: DmabufGlobal<ClientBuffer>;
   readonly #securityContexts: SecurityContextGlobal;
@@ -76,6 +77,7 @@ export class Compositor implements Disposable {
       changed: () => this.#screen.rearranged(),
       resized: () => outputGlobal.resized(),
     });
+    this.#desktop = desktop;
     this.#screen = new Screen({
       output,
       outputGlobal,
@@ -144,6 +146,11 @@ export class Compositor implements Disposable {
     const window = role instanceof XdgSurface ? role.role : undefined;
     if (!(window instanceof Toplevel)) throw new Error(`${surface.toString()} is not a toplevel`);
     window.moveTo(place);
+  }
+
+  /** Asks every window to close, and resolves once their clients have all left. */
+  closeWindows(): Promise<void> {
+    return this.#desktop.closeWindows();
   }
 
   /** What is on screen, with black in place of protected buffers. */

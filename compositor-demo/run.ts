@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError } from 'wlalloc';
 import { Allocators, type Config } from 'wlalloc/allocators';
 import type { AllocatorGlobalOptions } from 'wlalloc/compositor';
@@ -40,6 +41,9 @@ export interface Report {
   readonly colorsNotAssured?: string | undefined;
 }
 
+/** How long clients have to leave by themselves once the user has closed the output. */
+const LEAVING_MS = 3000;
+
 /** Serves clients until the signal comes or the output is closed. It rejects if the output fails. */
 export async function runCompositor(options: RunOptions): Promise<Report> {
   const { screenshot, signal, logger, config = {}, policy, onNegotiation } = options;
@@ -58,7 +62,12 @@ export async function runCompositor(options: RunOptions): Promise<Report> {
     compositor.server.listen({ name: path, label });
   options.onListening?.(name, { width: output.width, height: output.height });
 
-  await Promise.race([compositor.closed, signal.aborted || once(signal, 'abort')]);
+  const stopped = signal.aborted || once(signal, 'abort');
+  await Promise.race([compositor.closed, stopped]);
+  if (!signal.aborted) {
+    const late = sleep(LEAVING_MS, undefined, { ref: false });
+    await Promise.race([compositor.closeWindows(), late, stopped]);
+  }
   if (screenshot !== undefined) {
     await writeFile(screenshot, await encodePng(await compositor.screenshot()));
   }

@@ -163,6 +163,7 @@ function compositorArguments(
     output,
     size: size && `${size.width}x${size.height}`,
     refresh: output === 'headless' && outruns ? fps : undefined,
+    fullscreen: options.fullscreen,
     connector: options.connector,
     display: options.display,
     screenshot: options.screenshot,

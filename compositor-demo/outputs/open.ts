@@ -2,8 +2,9 @@ import { InputError } from 'wlalloc';
 import { type HeadlessOptions, HeadlessOutput } from './headless.js';
 import type { KmsOptions } from './kms.js';
 import type { Output } from './output.js';
+import type { WindowOutputOptions } from './window.js';
 
-export type OpenOptions = HeadlessOptions & KmsOptions;
+export type OpenOptions = HeadlessOptions & KmsOptions & WindowOutputOptions;
 
 /** `choice` is `headless`, `window`, `kms` or `kms:DEVICE`. */
 export async function openOutput(choice: string, options: OpenOptions): Promise<Output> {

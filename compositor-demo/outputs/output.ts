@@ -96,7 +96,7 @@ export interface Output extends Size, Disposable {
   /**
    * Shows a frame that passed `test`, and resolves once it is on screen: from then on the buffers
    * of the frame before are not read. One commit is pending at most. A rejection ends the compositor.
-   * It resolves to nothing if the output was dark or changed, so that nobody saw the frame.
+   * It resolves to nothing if the output was dark, hidden or changed, so that nobody saw the frame.
    */
   commit(layers: readonly Layer[]): Promise<Presentation | undefined>;
 

@@ -6,6 +6,10 @@ import type { Size } from '../geometry.js';
 import { createPicture } from '../scene/draw.js';
 import type { Canvas, Layer, Output, OutputOptions, Presentation } from './output.js';
 
+export interface WindowOutputOptions extends OutputOptions {
+  readonly fullscreen?: boolean;
+}
+
 const DEFAULT_SIZE: Size = { width: 1280, height: 720 };
 
 /** The session's own rate is known only from its first frame. */
@@ -15,7 +19,10 @@ const NO_PLANES = 'a window has no planes, so every frame is composited';
 
 const requestFor = ({ width, height }: Size): Request => ({ width, height, formats: ['XRGB8888'] });
 
-/** A window in the user's own Wayland session. Its canvases are the buffers of a swapchain. */
+/**
+ * A window in the user's own Wayland session. Its canvases are the buffers of a swapchain. They keep
+ * their size whatever becomes of the window's, and the session's compositor scales them.
+ */
 export class WindowOutput implements Output {
   readonly kind = 'window';
   readonly name = 'WINDOW-1';
@@ -33,10 +40,10 @@ export class WindowOutput implements Output {
   #paints = 0;
   readonly #lastPaint = new WeakMap<SharedBuffer, number>();
 
-  static async open({ size }: OutputOptions): Promise<WindowOutput> {
+  static async open({ size, fullscreen }: WindowOutputOptions): Promise<WindowOutput> {
     const client = await Client.connect();
     try {
-      const window = await client.createWindow({ title: 'wlalloc', appId: 'wlalloc' });
+      const window = await client.createWindow({ title: 'wlalloc', appId: 'wlalloc', fullscreen });
       const swapchain = await client.createSwapchain(window.surface, {
         request: requestFor(size ?? DEFAULT_SIZE),
         participants: (request) => [{ ...cpu.participant(request), name: 'canvas' }],
@@ -95,8 +102,10 @@ export class WindowOutput implements Output {
     return { ...buffer.access('write'), age };
   }
 
-  async commit(): Promise<Presentation> {
-    const shown = this.#painted ? await this.#present() : await sleep(1000 / this.refresh);
+  async commit(): Promise<Presentation | undefined> {
+    const painted = this.#painted;
+    const shown = painted ? await this.#present() : await sleep(1000 / this.refresh);
+    if (painted && !shown) return undefined;
     if (shown?.refresh) this.refresh = 1e9 / shown.refresh;
     // The session's clock need not be ours, and it says nothing of our clients' buffers.
     const flags = {

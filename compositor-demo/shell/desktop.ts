@@ -77,6 +77,15 @@ export class Desktop {
     for (const { xdg } of this.#windows) xdg.reconfigure();
   }
 
+  /** Asks every window to close, and resolves once their clients have all left. */
+  async closeWindows(): Promise<void> {
+    const departures = Array.from(this.#windows, ({ resource }) => {
+      resource.sendClose();
+      return new Promise<void>((resolve) => resource.client.onDisconnect(resolve));
+    });
+    await Promise.all(departures);
+  }
+
   /** Offers the output the size of the first window. */
   fitOutput(size: Size): void {
     if (!this.#first) return;

@@ -135,7 +135,8 @@ export class Toplevel implements XdgRole {
     const { geometry, surface } = this.xdg;
     const { x, y } = surface.current.geometry ? ORIGIN : geometry;
     const reach = { width: x + geometry.width, height: y + geometry.height };
-    this.#desktop.fitOutput(reach);
+    // A window that was given the whole output may use less of it, which is no reason to shrink it.
+    this.#desktop.fitOutput(this.#mode === 'floating' ? reach : this.#desktop.screen);
     this.#place ??= this.#desktop.findPlace(reach);
     this.#raise();
     this.xdg.reconfigure();

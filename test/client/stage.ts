@@ -9,10 +9,13 @@ import { Cleanup } from '../../src/sys/cleanup.js';
 
 export const REQUEST = { width: 192, height: 128, formats: ['XRGB8888'] };
 
-/** The screen is 512x256. */
-export async function stage(options: WindowOptions = {}) {
+/** The screen is 512x256, unless `screen` has no size. */
+export async function stage(
+  options: WindowOptions = {},
+  screen: object = { size: { width: 512, height: 256 } },
+) {
   const cleanup = new Cleanup();
-  const output = new HeadlessOutput({ size: { width: 512, height: 256 }, refresh: 0 });
+  const output = new HeadlessOutput({ ...screen, refresh: 0 });
   const compositor = cleanup.use(new Compositor(output));
   const [ours, theirs] = socketPair();
   compositor.server.adopt(theirs);
@@ -33,6 +36,7 @@ export async function stage(options: WindowOptions = {}) {
   }
   const screenshot = () => compositor.screenshot();
   return Object.assign(cleanup, {
+    output,
     compositor,
     display,
     client,

@@ -50,6 +50,13 @@ test('a fullscreen window is fitted from its first frame, and again when the buf
   await expectPicture(world, { x: 128, width: 256, height: 256, frame: 2 });
 });
 
+test('an output with no size of its own keeps the one that it gave a fullscreen window', async () => {
+  using world = await stage({ fullscreen: true }, {});
+  const { width, height } = world.window.state;
+  await world.show(1);
+  expect([world.output.width, world.output.height]).toEqual([width, height]);
+});
+
 test('a buffer that is being drawn in again is not shown to refit the window', async () => {
   using world = await stage();
   const updated = vi.spyOn(Screen.prototype, 'updated');
