@@ -240,21 +240,25 @@ export class Collection {
 
   async #answer(request: Request, asking: readonly Commit[]): Promise<void> {
     const { state } = this;
-    const before = state.current;
-    // Memory may have been freed since. Only what the current buffers were chosen by still counts.
-    const inForce: readonly unknown[] = state.commitsWith([]);
-    state.refusals.forget(
-      ({ commit, generation = 0 }) => !inForce.includes(commit) || generation > (before?.id ?? 0),
-    );
+    const { current: before, lastGeneration } = state;
+    const isInForce = (commit: unknown) => state.commitsWith([]).some((one) => one === commit);
+    // An allocator or the display may do better by now, and commits that are gone count no more.
+    state.refusals.forget(({ commit }) => !isInForce(commit));
     await new Round(state, request, asking).run();
     if (state.current !== before) this.#advice = undefined;
+    // Buffers that were shaped for a commit that failed say nothing about what the others can use.
+    if (!asking.some(isInForce)) {
+      state.refusals.forget(({ generation = 0 }) => generation > lastGeneration);
+    }
   }
 
   async #improve(reason: Invalidation, request: Request): Promise<void> {
     const { state } = this;
     const before = state.current;
     const failure = await new Round(state, request, []).run();
-    if (failure?.reason !== 'busy') this.#advice = undefined;
+    // A pin is worth waiting out. A member that answers late would only be late again.
+    const late = [...state.members].some(({ stalled }) => stalled);
+    if (failure?.reason !== 'busy' || late) this.#advice = undefined;
     if (state.current !== before && reason === 'display') this.#damper.lengthen();
   }
 

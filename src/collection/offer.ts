@@ -5,12 +5,12 @@ import type { Generation } from './generation.js';
 import { requestGrants } from './grants.js';
 import type { Commit, Failure, Offer } from './member.js';
 import { refusalBy } from './pool.js';
-import type { Refused } from './refusals.js';
+import type { RefusalRecord } from './refusals.js';
 import type { CollectionState } from './state.js';
 import { mergedOf, type Terms } from './terms.js';
 
 /** `again`: somebody has come, gone or failed, so the negotiation no longer applies. */
-export type Verdict = 'done' | 'again' | Refused;
+export type Verdict = 'done' | 'again' | RefusalRecord;
 
 const DENIED: Failure = {
   reason: 'denied',
@@ -61,7 +61,7 @@ export async function offer(
 ): Promise<Verdict> {
   const isNew = generation !== state.current;
   const asking = commits.filter((commit) => commit !== commit.member.inForce);
-  const refused = (commit: Commit, index: number, reason: string): Refused => ({
+  const refused = (commit: Commit, index: number, reason: string): RefusalRecord => ({
     refusal: refusalBy(scenario.participants, commit.participants[index], agreement, reason),
     commit,
     generation: generation.id,

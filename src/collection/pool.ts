@@ -16,7 +16,7 @@ import {
 } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
 import { messageOf } from '../sys/errors.js';
-import { Refusals, type Refused } from './refusals.js';
+import { type RefusalRecord, Refusals } from './refusals.js';
 import { search } from './search.js';
 
 /** Identical buffers that every party has agreed to. Disposing the pool disposes them. */
@@ -70,7 +70,7 @@ export async function attempt(
   candidate: Agreement,
   allocators: readonly Allocator[],
   solve: (scenario: Scenario) => Result | Promise<Result>,
-): Promise<Pool | Refused> {
+): Promise<Pool | RefusalRecord> {
   const allocator = allocators.find(({ properties }) => properties.name === candidate.allocator);
   if (!allocator) return { refusal: refusalOf(candidate, 'it has been removed') };
   using made = new Cleanup();

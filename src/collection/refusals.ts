@@ -10,7 +10,7 @@ import {
 const SAME_FAILURES = 4;
 
 /** A refusal, and where it came from. */
-export interface Refused {
+export interface RefusalRecord {
   readonly refusal: Refusal;
   /** The commit whose participant refused. Absent for an allocator, a quota or the display. */
   readonly commit?: object;
@@ -18,26 +18,27 @@ export interface Refused {
   readonly generation?: number;
   /**
    * Set when a quota refused. For `bytes` a smaller pool could fit, so the refusal strikes nothing
-   * out, and the allocators are limited to what is left of the quota instead.
+   * out, and the allocators are limited to what is left of the quota instead. `other` is the number
+   * of buffers, or memory that turned out larger than planned or cannot be tracked.
    */
   readonly quota?: 'bytes' | 'other';
 }
 
 /** What has been tried and did not work. A participant's refusal lasts only as long as its commit. */
 export class Refusals {
-  #all: Refused[];
+  #all: RefusalRecord[];
 
   constructor(known: readonly Refusal[] = []) {
     this.#all = known.map((refusal) => ({ refusal }));
   }
 
   /** Oldest first, those that bear on a negotiation among `commits`. */
-  among(commits: readonly object[] = []): Refused[] {
+  among(commits: readonly object[] = []): RefusalRecord[] {
     return this.#all.filter(({ commit }) => !commit || commits.includes(commit));
   }
 
   /** With `sweeping` it strikes out every format at once. */
-  add(refused: Refused, sweeping: boolean): void {
+  add(refused: RefusalRecord, sweeping: boolean): void {
     const alike = [...this.#all.filter((other) => isAlike(other, refused)), refused];
     if (refused.quota === 'bytes' || (!sweeping && alike.length < SAME_FAILURES)) {
       this.#all.push(refused);
@@ -51,12 +52,12 @@ export class Refusals {
     this.#all.push({ ...refused, refusal: all ? refusal : { ...refusal, formats } });
   }
 
-  forget(isOutdated: (refused: Refused) => boolean): void {
+  forget(isOutdated: (refused: RefusalRecord) => boolean): void {
     this.#all = this.#all.filter((refused) => !isOutdated(refused));
   }
 }
 
-function isAlike(a: Refused, b: Refused): boolean {
+function isAlike(a: RefusalRecord, b: RefusalRecord): boolean {
   const fields = ['allocator', 'modifier', 'participant', 'copies'] as const;
   return (
     a.commit === b.commit &&

@@ -7,7 +7,7 @@ import type { Commit, Failure } from './member.js';
 import { isBetter } from './migration.js';
 import { offer, type Verdict } from './offer.js';
 import { allocatorOf, attempt, type LiveScenario, refusalBy, refusalOf } from './pool.js';
-import type { Refused } from './refusals.js';
+import type { RefusalRecord } from './refusals.js';
 import { search } from './search.js';
 import { type CollectionState, DISPLAY, type Negotiation } from './state.js';
 
@@ -84,6 +84,10 @@ export class Round {
     const commits = state.commitsWith(this.#asking);
     const asking = this.#asking.filter((commit) => commits.includes(commit));
     if (commits.length === 0 || (asking.length === 0 && this.#asking.length > 0)) return undefined;
+    // The others asked for the sake of the owner's request. Only the first buffers can do without it.
+    const [first] = this.#asking;
+    if (first?.request && first !== asking[0] && (current || first.member.pending))
+      return undefined;
 
     const present = current && (await assess(state, this.#job, current, this.#request, commits));
     const keep = { commits, present, best: undefined };
@@ -125,7 +129,7 @@ export class Round {
     commits: readonly Commit[],
     scenario: LiveScenario,
     candidate: Agreement,
-  ): Promise<Generation | Refused> {
+  ): Promise<Generation | RefusalRecord> {
     const [state, job] = [this.#state, this.#job];
     const { payer, host } = state;
     const from = allocatorOf(scenario, candidate);

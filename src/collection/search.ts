@@ -1,5 +1,5 @@
 import type { Disagreement } from '../negotiation/index.js';
-import type { Refusals, Refused } from './refusals.js';
+import type { RefusalRecord, Refusals } from './refusals.js';
 
 /** Real searches end after a handful of attempts. Past this many, a refusal counts for all formats. */
 const CAREFUL_ATTEMPTS = 32;
@@ -14,13 +14,13 @@ const MAX_ATTEMPTS = 96;
  */
 export async function search<Outcome extends object | 'done'>(
   refusals: Refusals,
-  attempt: () => Promise<Outcome | Refused | 'again'>,
+  attempt: () => Promise<Outcome | RefusalRecord | 'again'>,
 ): Promise<Outcome | Disagreement> {
-  let last: Refused | undefined;
+  let last: RefusalRecord | undefined;
   for (let attempts = 1; attempts <= MAX_ATTEMPTS; attempts++) {
     const outcome = await attempt();
     if (outcome === 'again') continue;
-    if (!isRefused(outcome)) return outcome;
+    if (!isRecord(outcome)) return outcome;
     refusals.add(outcome, attempts > CAREFUL_ATTEMPTS);
     last = outcome;
   }
@@ -31,6 +31,6 @@ export async function search<Outcome extends object | 'done'>(
   return { ok: false, conflicts: [{ field: 'allocators', participants, values: [], message }] };
 }
 
-function isRefused(outcome: object | string): outcome is Refused {
+function isRecord(outcome: object | string): outcome is RefusalRecord {
   return typeof outcome === 'object' && 'refusal' in outcome;
 }

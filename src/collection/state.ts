@@ -6,7 +6,7 @@ import { type Host, Job } from './host.js';
 import type { Commit, Failure, Invalidation, Member } from './member.js';
 import { Cancelled, Waiting } from './pace.js';
 import type { LiveScenario } from './pool.js';
-import { Refusals, type Refused } from './refusals.js';
+import { type RefusalRecord, Refusals } from './refusals.js';
 
 /** The display's name in every negotiation. No client's participant can take it. */
 export const DISPLAY = 'display';
@@ -68,7 +68,7 @@ export class CollectionState {
   scenario(
     request: Request,
     commits: readonly Commit[],
-    refused: readonly Refused[],
+    refused: readonly RefusalRecord[],
   ): LiveScenario {
     const others = commits.flatMap(({ participants }) => participants);
     const display = this.display?.(request, others);

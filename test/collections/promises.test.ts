@@ -3,7 +3,7 @@ import { expect, test, vi } from 'vitest';
 import { encodeRequest } from '../../src/negotiation/encoding/index.js';
 import { MIGRATABLE, Peer } from '../quotas/peer.js';
 import { checkForLeaks } from '../support/leaks.js';
-import { REQUEST, Rig } from '../support/rig.js';
+import { fakeAllocator, REQUEST, Rig } from '../support/rig.js';
 
 checkForLeaks();
 
@@ -74,4 +74,24 @@ test('an invitee that has not committed puts no deadline on an offer', async () 
   // An invitation that expires shows that more than the deadline has passed.
   await new Promise((ended) => owner.proxy.invite(50).on({ ended }));
   expect(owner.answers).toEqual(['offer']);
+});
+
+test('a better generation that a member answers too late is not tried again and again', async () => {
+  using rig = new Rig({ deadline: 1000 });
+  const peer = await Peer.on(rig.connection());
+  const [owner, rank] = [peer.own(), rig.system.properties.rank! + 1];
+  await owner.add().commit(MIGRATABLE).settle();
+  const slow = peer.join(await owner.invite());
+  await slow.add().commit(MIGRATABLE).settle();
+
+  const better = fakeAllocator({ name: 'better', rank });
+  owner.proxy.on({ invalidated: () => owner.proxy.reallocate() });
+  const withdrawn = new Promise<number>((withdrawn) => slow.proxy.on({ withdrawn }));
+  rig.allocators.add(better);
+  await owner.settle();
+  const generation = await withdrawn;
+  for (let turn = 0; turn < 8; turn++) await peer.display.roundtrip();
+  slow.proxy.accept(generation);
+  for (let turn = 0; turn < 8; turn++) await peer.display.roundtrip();
+  expect(better.made).toBe(1);
 });

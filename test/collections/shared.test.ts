@@ -265,6 +265,27 @@ describe('a late member', () => {
     expect(inodes(await guest.collection.commit())).toEqual(inodes(ours));
   });
 
+  test('does not bring back a candidate that a member has rejected', async () => {
+    using rig = new Rig();
+    const tryImport = ({ layout }) => (layout.format === 'NV12' ? 'no YUV' : undefined);
+    const owner = await own(rig, {
+      participants: [party('owner', {}, { tryImport })],
+      onGeneration() {},
+    });
+    await owner.collection.commit();
+    await owner.collection.commit({ ...REQUEST, formats: ['NV12', 'XRGB8888'] });
+    const made = rig.system.made;
+    await (
+      await join(rig, owner.collection, { sizeAlign: 4 }, { onGeneration() {} })
+    ).collection.commit();
+    await vi.waitFor(
+      () => expect(owner.collection.current!.terms.constraints.sizeAlign).toBe(4),
+      10_000,
+    );
+    await settle(owner.client);
+    expect(rig.system.made).toBe(made);
+  });
+
   test('hears of a better generation that nobody could take before it came', async () => {
     using rig = new Rig();
     const owner = await own(rig);
@@ -349,6 +370,28 @@ describe('a resize', () => {
     expect(ours.terms.layout.planes[0]!.stride).toBe(800);
     expect(inodes(theirs)).toEqual(inodes(ours));
     await expect(guest.collection.commit(REQUEST)).rejects.toThrow(/only a collection's owner/);
+  });
+
+  test.each([
+    ['before the first buffers', false],
+    ['later', true],
+  ])('that is overtaken %s is dropped for everybody', async (_, started) => {
+    using rig = new Rig();
+    const owner = await own(rig);
+    const guest = await join(rig, owner.collection, {}, started ? { onGeneration() {} } : {});
+    const joined = guest.collection.commit();
+    if (started) await Promise.all([owner.collection.commit(), joined]);
+    const [make, widths] = [rig.system.allocate.bind(rig.system), []];
+    rig.system.allocate = async (wanted) => {
+      if (widths.push(wanted.width) === 1) {
+        void owner.collection.commit({ ...REQUEST, width: 32 });
+        await settle(owner.client);
+      }
+      return make(wanted);
+    };
+    const { terms } = await owner.collection.commit({ ...REQUEST, width: 16 });
+    await joined;
+    expect([terms.layout.width, widths]).toEqual([32, [16, 16, 16, 32, 32, 32]]);
   });
 
   test('that a member cannot follow changes nothing', async () => {

@@ -3,7 +3,7 @@ import type { Party } from '../../devices/device.js';
 import type { AllocatorProperties, Request } from '../../negotiation/index.js';
 import type { WlSurface } from '../../wayland/index.js';
 
-export interface Commit {
+export interface OutgoingCommit {
   readonly serial: number;
   /** Only the owner sends one. */
   readonly request: Request | undefined;
@@ -15,7 +15,7 @@ export interface Commit {
 /** The requests of `wlalloc_collection_v1`, whether or not a server is behind them. */
 export interface Channel extends Disposable {
   /** Throws, and sends nothing, if the commit is malformed. */
-  commit(commit: Commit): void;
+  commit(commit: OutgoingCommit): void;
   invite(timeout: number): Promise<string>;
   accept(generation: number): void;
   reject(generation: number, participant: number, reason: string): void;

@@ -11,7 +11,7 @@ import { Cleanup } from '../../sys/cleanup.js';
 import { asError } from '../../sys/errors.js';
 import { OwnedFd } from '../../sys/fd.js';
 import { AllocationError } from '../errors.js';
-import type { Channel, ChannelEvents, Commit, Provider } from './channel.js';
+import type { Channel, ChannelEvents, OutgoingCommit, Provider } from './channel.js';
 
 const NOT_SHARED = 'sharing a collection needs a compositor with wlalloc, or a broker';
 
@@ -72,7 +72,7 @@ class LocalChannel implements Channel {
     this.#collection = new Collection(host, this.#member, undefined, () => {});
   }
 
-  commit({ serial, request, participants: parties, dryRun, migratable }: Commit): void {
+  commit({ serial, request, participants: parties, dryRun, migratable }: OutgoingCommit): void {
     // The engine makes the names unique. It is not given `tryImport`, which the member calls itself.
     const checked = check(shapes.scenario, {
       request,

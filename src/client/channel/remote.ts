@@ -21,7 +21,7 @@ import {
 } from '../../wayland/index.js';
 import { chunksOf, fitText, MAX_ARRAY_BYTES } from '../../wayland/pieces.js';
 import { AllocationError } from '../errors.js';
-import type { Channel, ChannelEvents, Commit, Provider } from './channel.js';
+import type { Channel, ChannelEvents, OutgoingCommit, Provider } from './channel.js';
 import { OfferReader } from './offer-reader.js';
 
 /** A compositor or a broker that offers the global. */
@@ -85,7 +85,7 @@ class RemoteChannel implements Channel {
     );
   }
 
-  commit({ serial, request, participants, dryRun, migratable }: Commit): void {
+  commit({ serial, request, participants, dryRun, migratable }: OutgoingCommit): void {
     const encoded = participants.map((participant) => ({
       name: fitText(participant.name, MAX_NAME_LENGTH),
       usage: encodeUsage(participant),
