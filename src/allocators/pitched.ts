@@ -1,4 +1,5 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
+import { roundUp } from '../negotiation/arithmetic.js';
 import { type Agreement, type AllocatorProperties, negotiate } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { OwnedFd } from '../sys/fd.js';
@@ -43,7 +44,12 @@ async function allocateExactly(
   const fds: OwnedFd[] = [];
   for (const [plane, size] of layout.sizes.entries()) {
     const stride = layout.planes[plane]?.stride ?? size;
-    const { fd, pitch } = await create(stride, Math.ceil(size / stride));
+    const rows = Math.ceil(size / stride);
+    const { fd, pitch } = await create(stride, rows).catch((error: unknown) => {
+      // Some drivers make only rows of whole 32-bit pixels, which five-byte blocks seldom fill.
+      if (stride % 4 === 0) throw error;
+      return create(roundUp(stride, 4), rows);
+    });
     fds.push(made.use(fd));
     // The format ties the other planes' strides to the first, so wider rows there are only room.
     if (plane === 0 ? pitch !== stride : pitch < stride) return { stride, pitch };
