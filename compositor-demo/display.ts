@@ -1,4 +1,4 @@
-import { type CapabilitySet, LINEAR, type Participant, type Request } from 'wlalloc';
+import { type CapabilitySet, formatInfo, LINEAR, type Participant, type Request } from 'wlalloc';
 import { BLIT_FORMATS, type Party, type SharedBuffer } from 'wlalloc/devices';
 import { LIMITS } from './limits.js';
 import type { Output } from './outputs/output.js';
@@ -44,14 +44,20 @@ export function displayParty(
   };
 }
 
-/** linux-dmabuf carries any layout. A memfd comes through wl_shm, which has one linear file. */
+/**
+ * linux-dmabuf carries any layout. A memfd comes through wl_shm, which has one linear file, in a
+ * format that can be composited.
+ */
 function byTransport(set: CapabilitySet): CapabilitySet[] {
   const { modifiers = [LINEAR], constraints = {} } = set;
   if (constraints.dmabuf) return [set];
   const dmabuf = constrained(set, { dmabuf: true });
   const linear = modifiers === 'any' || modifiers.includes(LINEAR);
   if (!linear || constraints.planes === 'separate') return [dmabuf];
-  return [dmabuf, { ...constrained(set, { planes: 'packed' }), modifiers: [LINEAR] }];
+  const formats =
+    set.formats?.filter((name) => BLIT_FORMATS.includes(formatInfo(name)?.name ?? name)) ??
+    BLIT_FORMATS;
+  return [dmabuf, { ...constrained(set, { planes: 'packed' }), formats, modifiers: [LINEAR] }];
 }
 
 function constrained(set: CapabilitySet, more: CapabilitySet['constraints']): CapabilitySet {

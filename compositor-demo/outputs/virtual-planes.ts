@@ -1,7 +1,6 @@
 import {
   type CapabilitySet,
   type Constraints,
-  FORMATS,
   formatInfo,
   InputError,
   LINEAR,
@@ -103,7 +102,7 @@ function virtualPlanes(
 function formatsOf(sets: readonly CapabilitySet[]): Plane['formats'] {
   const all = new Map<string, bigint[]>();
   for (const { formats, modifiers = [LINEAR] } of sets) {
-    for (const { name } of formats?.flatMap((format) => formatInfo(format) ?? []) ?? FORMATS) {
+    for (const name of formats?.flatMap((one) => formatInfo(one)?.name ?? []) ?? BLIT_FORMATS) {
       const named = modifiers === 'any' ? [LINEAR] : modifiers;
       all.set(name, [...new Set([...(all.get(name) ?? []), ...named])]);
     }

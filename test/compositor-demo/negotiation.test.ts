@@ -87,3 +87,20 @@ test('planes that ask for a dma-buf refuse a memfd', async () => {
   const reason = expect.stringContaining('dma-buf');
   expect(stage.compositor.surfaces()).toMatchObject([{ shown: 'composited', reason }]);
 });
+
+test('a format that cannot be composited needs a plane that lists it, and a dma-buf', async () => {
+  const planes = planesOfParticipant({ name: 'display', sets: [{ formats: ['NV15', 'YU08'] }] });
+  using plain = await open();
+  using board = await open({ planes });
+  const request = { width: 40, height: 18, formats: ['YUV420_8BIT', 'NV15', 'NV12'] };
+  const agreed = ({ output }, dmabuf: boolean) => {
+    const { name, sets } = displayParty(output, request, { chance: true, domains: [] });
+    const allocators = [{ name: 'memory', dmabuf }];
+    return (negotiate({ request, participants: [{ name, sets }], allocators }) as Agreement).format;
+  };
+  expect([agreed(plain, true), agreed(board, true), agreed(board, false)]).toEqual([
+    'NV12',
+    'NV15',
+    'NV12',
+  ]);
+});
