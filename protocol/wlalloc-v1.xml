@@ -94,9 +94,10 @@
     constraints and conflict events. A number means the same in all of them.
 
     So that equal values give equal bytes, a sender should write records in
-    ascending order of name, leave the mark off this protocol's, and write a
-    number in one word where it fits. In a usage and a set it should leave out
-    what asks for nothing, and sort lists and "each" records, without repeats.
+    ascending order of name, mark one of this protocol's only where its
+    description says so, and write a number in one word where it fits. In a
+    usage and a set it should leave out what asks for nothing, and sort lists
+    and "each" records, without repeats.
 
     Limits: 16 participants in a commit and 64 in a collection; 524288 bytes in
     an encoded value and 8192 sets in a list; 512 formats, 8192 modifiers, 32
@@ -433,6 +434,15 @@
         90 minPlaneRows    word...   allocated rows, by plane from 0      max
         91 independentStrides flag   each stride is aligned on its own    or
         92 cpuReads        flag      uncached memory is a last resort     or
+
+        Records from 90 on are since version 2. A client must mark 90 and 91
+        must-understand, so that a version 1 server drops the set and does not
+        hand out buffers that break it. Record 90 has up to 4 words, and each is
+        merged on its own. Without 91, or with planes 0, the strides of a linear
+        buffer are in the format's ratio to plane 0's.
+
+        A server should not choose a format that it added with version 2 for a
+        version 1 member, which may not know it, even if its sets allow any.
       </description>
       <arg name="bytes" type="array" summary="part of an encoded list of sets"/>
     </request>
@@ -635,8 +645,10 @@
         part of every offer. It is also sent on its own, for the current
         generation, when a participant comes or goes or the display changes.
 
-        Merged constraints are the records 36 and 64 to 89 of a set, with no
-        record 32.
+        Merged constraints are record 36 and the records from 64 on of a set,
+        with no record 32. None is marked must-understand: the offer's layout
+        already meets them all, so a client may skip those that it does not
+        know.
       </description>
       <arg name="copies" type="uint" summary="copies per frame, summed over all participants"/>
       <arg name="merged" type="array" summary="encoded merged constraints"/>

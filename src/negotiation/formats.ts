@@ -1,4 +1,3 @@
-import type { CapabilitySet } from './model.js';
 import { LINEAR } from './modifiers.js';
 import type { Samples } from './storage.js';
 import {
@@ -197,15 +196,7 @@ export const FORMATS: readonly FormatInfo[] = TABLE.map(([name, code, layout, v4
 
 /** The formats that the first release knew. Its clients cannot be given any other. */
 export const FIRST_FORMATS = FORMATS.slice(0, FORMATS.findIndex(({ name }) => name === 'R16') + 1);
-const FIRST_NAMES = new Set(FIRST_FORMATS.map(({ name }) => name));
-
-/** The same sets, for a party that knows only `FIRST_FORMATS`. */
-export function inFirstFormats(sets: readonly CapabilitySet[]): readonly CapabilitySet[] {
-  const usable = (name: string) => FIRST_NAMES.has(name) || !formatInfo(name);
-  if (sets.every(({ formats }) => formats?.every(usable))) return sets;
-  const any = [...FIRST_NAMES];
-  return sets.map((set) => ({ ...set, formats: set.formats?.filter(usable) ?? any }));
-}
+export const LATER_FORMATS = FORMATS.slice(FIRST_FORMATS.length);
 
 const INDEX = new Map<string | number, FormatInfo>(
   FORMATS.flatMap((format) =>

@@ -120,6 +120,8 @@ export interface Participant {
   readonly device?: string;
   /** Why it has no sets, in words that follow its name: `gives 1920x1080 only as MJPG`. */
   readonly unable?: string;
+  /** @internal A server notes this of a client that knows only the formats of that version. */
+  readonly protocolVersion?: 1;
   /** From its usage. With any of these, all its sets are dropped. */
   readonly notUnderstood?: readonly RecordId[];
 }

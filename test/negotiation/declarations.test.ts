@@ -23,9 +23,6 @@ function payloadOf(schema): string {
 }
 
 test("the XML gives every constraint's record, payload and merge", () => {
-  const version = Number(
-    /name="wlalloc_v1" version="(\d+)"/.exec(read('protocol/wlalloc-v1.xml'))![1],
-  );
   const [table] = /name="add_sets".*?<\/description>/s.exec(read('protocol/wlalloc-v1.xml'))!;
   const rows = [...table.matchAll(/^ +(\d+) (\w+) +(\S+) (.*) (\w+)$/gm)]
     .map(([, record, field, payload, meaning, merge]) => [
@@ -37,18 +34,16 @@ test("the XML gives every constraint's record, payload and merge", () => {
     ])
     .filter(([record]) => Number(record) >= 64);
   expect(rows).toEqual(
-    declared
-      .filter(([, { since = 1 }]) => since <= version)
-      .map(([field, { record, type, merge }]) => {
-        const { schema } = type.shape;
-        return [
-          record,
-          field,
-          payloadOf(schema),
-          schema!.minimum === 1 && schema!.maximum !== 64,
-          merge.name,
-        ];
-      }),
+    declared.map(([field, { record, type, merge }]) => {
+      const { schema } = type.shape;
+      return [
+        record,
+        field,
+        payloadOf(schema),
+        schema!.minimum === 1 && schema!.maximum !== 64,
+        merge.name,
+      ];
+    }),
   );
 });
 

@@ -1,12 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { FORMATS, formatInfo, INVALID, LINEAR, modifierName, verify } from 'wlalloc';
 import { cpu } from 'wlalloc/devices';
-import {
-  FIRST_FORMATS,
-  fourccOf,
-  inFirstFormats,
-  v4l2Format,
-} from '../../src/negotiation/formats.js';
+import { FIRST_FORMATS, fourccOf, v4l2Format } from '../../src/negotiation/formats.js';
 import { answer, planes, scenarioOf } from './scenarios.js';
 
 test('no two formats share a name, a DRM code or a V4L2 code', () => {
@@ -135,8 +130,11 @@ describe('with no formats in the request', () => {
 
   test.each([
     ['cpu', cpu.participant({ width: 800, height: 600 }).sets],
-    ['a first-release client', inFirstFormats([{}])],
-    ['one that echoes a fourcc', inFirstFormats([{ formats: ['NV15', 'NV12'] }])],
+    ['a first-release client', { protocolVersion: 1 as const, sets: [{}] }],
+    [
+      'one that echoes a fourcc',
+      { protocolVersion: 1 as const, sets: [{ formats: ['NV15', 'NV12'] }] },
+    ],
   ])('%s is not given a format that it cannot use, to save a copy', (_, producer) => {
     const display = [{ formats: ['NV15'] }, { formats: ['NV12'], copies: 1 }];
     expect(chosen({ producer, display })).toMatchObject({ format: 'NV12', copies: 1 });

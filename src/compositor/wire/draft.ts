@@ -67,6 +67,7 @@ export class Draft implements Disposable {
       described.map(({ name, usage, sets }) => ({
         name,
         ...decodeUsage(usage),
+        ...(this.#resource.version === 1 && { protocolVersion: 1 as const }),
         sets: sets.finish(),
       }))
     );

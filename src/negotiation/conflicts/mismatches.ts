@@ -94,11 +94,12 @@ export function formatMismatches(problem: Problem, maxCopies: number): Finding[]
           formatInfo(name) || name === 'any format' ? name : `${name} (unknown)`,
         ),
       );
+      const limited = formats.some(({ name }) => !party.knows(name));
       return claim(
         party,
         'formats',
         taken,
-        `takes ${taken}${qualifier(party, spare === NEVER ? spare : 0)}`,
+        `takes ${taken}${limited ? ' of those in protocol version 1' : ''}${qualifier(party, spare === NEVER ? spare : 0)}`,
       );
     });
     if (group.length === 1 && wanted) return { ...base, claims, against, fact: wanted };

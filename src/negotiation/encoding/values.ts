@@ -41,7 +41,7 @@ export function decodeRequest(bytes: Uint8Array): Request {
 }
 
 /** All of a participant but its name and sets. */
-export type ParticipantUsage = Omit<Participant, 'name' | 'sets'>;
+export type ParticipantUsage = Omit<Participant, 'name' | 'sets' | 'protocolVersion'>;
 
 interface FlatUsage extends BufferNeeds {
   readonly kinds?: readonly (typeof USAGES)[number][];

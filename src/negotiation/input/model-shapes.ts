@@ -1,4 +1,5 @@
 import { eachConstraint } from '../constraints/table.js';
+import type { ParticipantUsage } from '../encoding/values.js';
 import { FORMATS, formatInfo, fourccName } from '../formats.js';
 import * as limits from '../limits.js';
 import type {
@@ -163,7 +164,7 @@ const requestFields: Fields<Request> = {
   notUnderstood,
 };
 
-const usageFields: Fields<Omit<Participant, 'name' | 'sets'>> = {
+const usageFields: Fields<ParticipantUsage> = {
   usage: few(usage),
   buffers: object<BufferNeeds>({
     held: about('Buffers held at once. These add up.', small),
@@ -242,7 +243,11 @@ export const layout = layoutOf(pick);
 
 /** A file may have no unknown keys (`object`); a program's objects may have more members (`pick`). */
 export function scenarioFields(record: typeof object): Fields<Scenario> {
-  const participant = record<Participant>({ name, ...usageFields, sets }, ['name', 'sets']);
+  const protocolVersion = about('It knows only the formats of this version.', oneOf([1]));
+  const participant = record<Participant>({ name, ...usageFields, protocolVersion, sets }, [
+    'name',
+    'sets',
+  ]);
   const participants = uniquelyNamed(
     list(defined('participant', participant), limits.MAX_PARTICIPANTS, 1),
   );

@@ -1,3 +1,4 @@
+import { LATER_FORMATS } from '../formats.js';
 import type { CapabilitySet, Participant } from '../model.js';
 import { LINEAR } from '../modifiers.js';
 import { keyOf, type Needs, needsOf } from '../needs.js';
@@ -36,6 +37,7 @@ const SALT = BigInt(Math.floor(Math.random() * 2 ** 53)) * 0x3ffn;
 export const salted = (modifier: bigint): bigint => modifier ^ SALT;
 
 const ONLY_LINEAR = [LINEAR];
+const LATER_NAMES = new Set(LATER_FORMATS.map(({ name }) => name));
 
 /** A participant's sets, indexed by format and modifier as the search reaches them. */
 export class Party {
@@ -67,16 +69,22 @@ export class Party {
     this.floor = participant.sets.length > 0 ? floor : 0;
   }
 
+  /** A client of version 1 hangs up on an offer in a later format, even if its sets allow any. */
+  knows(format: string): boolean {
+    return this.participant.protocolVersion !== 1 || !LATER_NAMES.has(format);
+  }
+
   has(format: string): boolean {
-    return this.#anyFormat.length > 0 || this.#byFormat.has(format);
+    return (this.#anyFormat.length > 0 || this.#byFormat.has(format)) && this.knows(format);
   }
 
   names(format: string): boolean {
-    return this.#byFormat.has(format);
+    return this.#byFormat.has(format) && this.knows(format);
   }
 
   /** Every set that allows the format. */
   all(format: string): readonly IndexedSet[] {
+    if (!this.knows(format)) return [];
     const own = this.#byFormat.get(format) ?? [];
     return this.#anyFormat.length === 0 ? own : [...own, ...this.#anyFormat];
   }

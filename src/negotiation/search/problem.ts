@@ -1,5 +1,5 @@
 import type { Proposal } from '../constraints/checks.js';
-import { FIRST_FORMATS, FORMATS, type FormatInfo, formatInfo } from '../formats.js';
+import { FIRST_FORMATS, type FormatInfo, formatInfo, LATER_FORMATS } from '../formats.js';
 import { layOut } from '../geometry.js';
 import type {
   AllocatorProperties,
@@ -15,8 +15,6 @@ import { PLANNED_RULES, REAL_RULES, type Rule } from '../rules.js';
 import { hasCpuReader } from '../uncached.js';
 import { Budget } from './budget.js';
 import { Party } from './party.js';
-
-export type { ExistingBuffers };
 
 /** A checked scenario, ready to be searched. Lists are sorted, so their given order cannot matter. */
 export interface Problem {
@@ -69,8 +67,6 @@ export function countFor(participants: readonly Participant[]): number {
   }
   return Math.max(held + slack, min);
 }
-
-const LATER_FORMATS = FORMATS.slice(FIRST_FORMATS.length);
 
 /** The formats to try, best first. */
 export function formatsOf({ request, existing, parties }: Problem): readonly FormatInfo[] {

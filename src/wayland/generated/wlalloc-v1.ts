@@ -469,8 +469,10 @@ export interface WlallocCollectionV1Events {
    * part of every offer. It is also sent on its own, for the current
    * generation, when a participant comes or goes or the display changes.
    *
-   * Merged constraints are the records 36 and 64 to 89 of a set, with no
-   * record 32.
+   * Merged constraints are record 36 and the records from 64 on of a set,
+   * with no record 32. None is marked must-understand: the offer's layout
+   * already meets them all, so a client may skip those that it does not
+   * know.
    *
    * @param copies copies per frame, summed over all participants
    * @param merged encoded merged constraints
@@ -713,6 +715,15 @@ export interface WlallocCollectionV1Requests {
    * 90 minPlaneRows    word...   allocated rows, by plane from 0      max
    * 91 independentStrides flag   each stride is aligned on its own    or
    * 92 cpuReads        flag      uncached memory is a last resort     or
+   *
+   * Records from 90 on are since version 2. A client must mark 90 and 91
+   * must-understand, so that a version 1 server drops the set and does not
+   * hand out buffers that break it. Record 90 has up to 4 words, and each is
+   * merged on its own. Without 91, or with planes 0, the strides of a linear
+   * buffer are in the format's ratio to plane 0's.
+   *
+   * A server should not choose a format that it added with version 2 for a
+   * version 1 member, which may not know it, even if its sets allow any.
    *
    * @param bytes part of an encoded list of sets
    */
@@ -994,6 +1005,15 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
    * 90 minPlaneRows    word...   allocated rows, by plane from 0      max
    * 91 independentStrides flag   each stride is aligned on its own    or
    * 92 cpuReads        flag      uncached memory is a last resort     or
+   *
+   * Records from 90 on are since version 2. A client must mark 90 and 91
+   * must-understand, so that a version 1 server drops the set and does not
+   * hand out buffers that break it. Record 90 has up to 4 words, and each is
+   * merged on its own. Without 91, or with planes 0, the strides of a linear
+   * buffer are in the format's ratio to plane 0's.
+   *
+   * A server should not choose a format that it added with version 2 for a
+   * version 1 member, which may not know it, even if its sets allow any.
    *
    * @param bytes part of an encoded list of sets
    */
@@ -1303,8 +1323,10 @@ export class WlallocCollectionV1Resource extends Resource<WlallocCollectionV1Req
    * part of every offer. It is also sent on its own, for the current
    * generation, when a participant comes or goes or the display changes.
    *
-   * Merged constraints are the records 36 and 64 to 89 of a set, with no
-   * record 32.
+   * Merged constraints are record 36 and the records from 64 on of a set,
+   * with no record 32. None is marked must-understand: the offer's layout
+   * already meets them all, so a client may skip those that it does not
+   * know.
    *
    * @param copies copies per frame, summed over all participants
    * @param merged encoded merged constraints
