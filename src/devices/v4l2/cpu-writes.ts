@@ -8,11 +8,18 @@ import type { SharedBuffer } from '../../buffers/buffer.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { beginCpuAccess, endCpuAccess } from '../../sys/dmabuf.js';
 
-/** Drivers that import a dma-buf and write through `vb2_plane_vaddr`. */
-const CPU_WRITERS = ['uvcvideo', 'em28xx', 'cx231xx', 'au0828', 'stk1160', 'vivid', 'vimc'];
+/** Drivers that import a dma-buf and write through `vb2_plane_vaddr`. tw686x does so by default. */
+const CPU_WRITERS = [
+  ...['uvcvideo', 'em28xx', 'cx231xx', 'au0828', 'stk1160', 'cx18', 'tw686x'],
+  ...['vivid', 'vimc', 'vim2m', 'vicodec', 'visl'],
+];
 
-export function writesWithCpu(driver: string): boolean {
-  return CPU_WRITERS.includes(driver);
+/**
+ * Every USB driver assembles its frames from packets. The bus is what tells gspca, whose nodes give
+ * the names of its fifty subdrivers, such as `ov534` and `sonixj`.
+ */
+export function writesWithCpu(driver: string, bus = ''): boolean {
+  return CPU_WRITERS.includes(driver) || bus.startsWith('usb-');
 }
 
 /** Lasts until it or the buffer is disposed. Unlike `access`, it maps nothing. */

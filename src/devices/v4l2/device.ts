@@ -1,28 +1,33 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { SharedBuffer } from '../../buffers/buffer.js';
 import type { Request, Usage } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { type BorrowedFd, OwnedFd } from '../../sys/fd.js';
 import type { Device, DeviceSupport, Party } from '../device.js';
-import { Capture, type CaptureOptions, type CaptureStream, checkOptions } from './capture.js';
 import {
-  type CameraDescription,
-  comesInSize,
-  drmFormatOf,
-  drmNamesOf,
-  nearestSize,
-} from './description.js';
-import { cameraParticipant, cameraSupport, QUEUE_USAGE, wantedFormats } from './participant.js';
-import { describeQueue, probeFormat } from './probe.js';
+  Capture,
+  type CaptureOptions,
+  type CaptureStream,
+  checkFrameRate,
+  checkOptions,
+} from './capture.js';
+import type { CameraDescription } from './description.js';
+import { lockToSignal, selectInput } from './input.js';
+import { cameraSupport, QUEUE_USAGE } from './participant.js';
 import { checkIdle, explained, type Node, openNode, type Queue, queryNode } from './queue.js';
+import { Side } from './side.js';
 import { tryBuffer } from './trial.js';
 
 export interface V4l2Options {
   /** The participant's name. Absent: `camera`, or the driver's for a node that also reads. */
   readonly name?: string;
-}
-
-interface Side {
-  readonly queue: Queue;
-  readonly camera: CameraDescription;
+  /** Switches the device to the input of this number, where it then stays. */
+  readonly input?: number;
+  /**
+   * Frames a second. Only the formats that reach this rate are used, or if none does, the fastest.
+   * That may be MJPEG, at the price of a copy. Absent: any rate will do.
+   */
+  readonly minFrameRate?: number;
 }
 
 /**
@@ -36,7 +41,10 @@ export class V4l2Device implements Device, Disposable {
   /** The product's name. */
   readonly card: string;
   readonly #fd: OwnedFd;
-  readonly #sides: readonly [Side, ...Side[]];
+  readonly #node: Node;
+  readonly #options: V4l2Options;
+  #sides: readonly [Side, ...Side[]];
+  #followsSource = false;
   #stream: CaptureStream | undefined;
 
   /** Needs nothing but the node: no sysfs and no media controller. It does not claim the device. */
@@ -57,49 +65,49 @@ export class V4l2Device implements Device, Disposable {
     return device;
   }
 
-  private constructor(fd: OwnedFd, { driver, card, queues }: Node, { name }: V4l2Options) {
-    const [first, ...rest] = queues;
+  private constructor(fd: OwnedFd, node: Node, options: V4l2Options) {
+    const [first] = node.queues;
+    const { input, minFrameRate } = options;
     this.path = first.path;
-    this.driver = driver;
-    this.card = card;
+    this.driver = node.driver;
+    this.card = node.card;
     this.#fd = fd;
-    name ??= queues.every(({ direction }) => direction === 'capture') ? 'camera' : driver;
-    const sideOf = (queue: Queue) => ({ queue, camera: describeQueue(queue, name) });
-    this.#sides = this.#explaining(() => [sideOf(first), ...rest.map(sideOf)]);
+    this.#node = node;
+    this.#options = options;
+    if (minFrameRate !== undefined) checkFrameRate(minFrameRate);
+    if (input !== undefined) this.#explaining(() => selectInput(first, input));
+    this.#sides = this.#readSides();
   }
 
-  /** The queue as it was when the device was opened; with `request`, its layouts for that too. */
+  /**
+   * The queue as it was when the device was opened or locked to its signal; with `request`, its
+   * layouts for that too.
+   */
   describe(usage?: readonly Usage[], request?: Request): CameraDescription {
-    const { queue, camera } = this.#side(usage);
-    if (!request) return camera;
-    const wanted = wantedFormats(request).flatMap((info) => [...info.v4l2, ...info.v4l2Separate]);
-    const formats = camera.formats.map((format) =>
-      wanted.includes(format.fourcc) && comesInSize(format, request)
-        ? this.#explaining(() => probeFormat(queue, format, request))
-        : format,
-    );
-    return { ...camera, formats };
+    return this.#explaining(() => this.#side(usage).describe(request));
   }
 
-  /** The size that the device was set to when it was opened, and its formats, that one first. */
+  /** The size that the device was set to, and its formats, the current one first. */
   defaultRequest(usage?: readonly Usage[]): Request {
-    const { current, formats } = this.describe(usage);
-    const size = { width: current?.width || 640, height: current?.height || 480 };
-    const names = drmNamesOf([...(current ? [current] : []), ...formats]);
-    const plain = formats.filter(({ fourcc }) => drmFormatOf(fourcc));
-    // A webcam is often left at a size that it has only as MJPEG.
-    const { width, height } = nearestSize(plain, size);
-    return { width, height, ...(names.length > 0 && { formats: names }) };
+    return this.#side(usage).defaultRequest();
   }
 
+  /** Its usage includes `cpu-write` if the driver, or the JPEG decoder, fills buffers with the CPU. */
   participant(request: Request, usage?: readonly Usage[]): Party {
-    const { queue } = this.#side(usage);
-    const camera = this.describe(usage, request);
+    const side = this.#side(usage);
+    const tried = new Map<string, SharedBuffer>();
     return {
-      ...cameraParticipant(camera, request, usage),
-      tryImport: (buffer, { copies }) => {
+      ...this.#explaining(() => side.participant(request, usage)),
+      tryImport: (buffer, { copies = 0 }, allocator) => {
+        // A trial takes slow transfers on a USB camera, whose driver takes any buffer that is like
+        // one that has passed.
+        const kind = `${copies} ${allocator}`;
+        const earlier = this.#node.bus.startsWith('usb-') ? tried.get(kind) : undefined;
+        if (earlier !== buffer && isDeepStrictEqual(earlier?.layout, buffer.layout))
+          return undefined;
         try {
-          tryBuffer({ queue, camera, layout: buffer.layout, direct: !copies }, buffer);
+          tryBuffer(side.plan(buffer.layout, copies === 0), buffer);
+          tried.set(kind, buffer);
           return undefined;
         } catch (error) {
           return explained(error, this.path).message;
@@ -120,15 +128,35 @@ export class V4l2Device implements Device, Disposable {
   }
 
   /**
-   * Starts the capture queue, and throws unless the driver grants the layout and the count. For a
-   * new generation of buffers, dispose the stream and start another.
+   * Sets an HDMI or SDI receiver to the signal that it has now, and describes the device anew. From
+   * then on, a stream ends with the code `ESTALE` when the source changes; call this again then.
+   * Throws with the code `ENOLINK` if there is no signal. It is harmless on any other idle camera.
+   */
+  lockToSignal(): void {
+    const { queue } = this.#sides[0];
+    if (this.#node.memoryToMemory || queue.direction !== 'capture') return;
+    this.#followsSource = this.#explaining(() => lockToSignal(queue));
+    this.#sides = this.#readSides();
+  }
+
+  /**
+   * Starts the capture queue, and throws unless the driver grants the layout, and with `copies: 0`
+   * the count. For a new generation of buffers, dispose the stream and start another.
    */
   startCapture(options: CaptureOptions): CaptureStream {
     checkOptions(options);
-    const { queue, camera } = this.#side(['device-write']);
-    if (queue.direction !== 'capture') throw new Error(`${this.path} cannot capture`);
-    const plan = { queue, camera, layout: options.layout, direct: options.copies === 0 };
-    this.#stream = this.#explaining(() => new Capture(plan, this.driver, options));
+    const side = this.#side(['device-write']);
+    if (side.queue.direction !== 'capture') throw new Error(`${this.path} cannot capture`);
+    this.#stream = this.#explaining(() => {
+      const plan = side.plan(options.layout, options.copies === 0);
+      return new Capture(plan, {
+        ...options,
+        minFrameRate: side.minFrameRate,
+        writesWithCpu: side.writesWithCpu,
+        followsSource: this.#followsSource,
+        warning: side.warningFor(plan),
+      });
+    });
     return this.#stream;
   }
 
@@ -136,6 +164,15 @@ export class V4l2Device implements Device, Disposable {
   [Symbol.dispose](): void {
     using _ = this.#fd;
     this.#stream?.[Symbol.dispose]();
+  }
+
+  #readSides(): [Side, ...Side[]] {
+    const node = this.#node;
+    const [first, ...rest] = node.queues;
+    const onlyCaptures = node.queues.every(({ direction }) => direction === 'capture');
+    const { name = onlyCaptures ? 'camera' : node.driver, minFrameRate = 0 } = this.#options;
+    const sideOf = (queue: Queue) => new Side(queue, node, name, minFrameRate);
+    return this.#explaining(() => [sideOf(first), ...rest.map(sideOf)]);
   }
 
   #side(usage: readonly Usage[] | undefined): Side {

@@ -1,7 +1,9 @@
 import { readdirSync } from 'node:fs';
+import { whyNoJpegDecoder } from '../../buffers/jpeg.js';
 import { codeOf, messageOf } from '../../sys/errors.js';
 import type { CameraDescription } from './description.js';
 import { V4l2Device } from './device.js';
+import { isJpeg } from './modes.js';
 import { whyNoPixels } from './shortfall.js';
 
 /** One /dev/videoN. A node that cannot be opened has only `path` and `problem`. */
@@ -39,8 +41,12 @@ function inspect(path: string): VideoNode {
     using device = V4l2Device.open(path);
     const queues = [...new Set([device.describe(), device.describe(['device-read'])])];
     node = { path, driver: device.driver, card: device.card, queues };
-    const unusable = whyNoPixels(queues.flatMap(({ formats }) => formats));
-    if (unusable) return { ...node, problem: `${path} ${unusable}` };
+    const formats = queues.flatMap((queue) => queue.formats);
+    if (!device.defaultRequest().formats) {
+      const noDecoder = queues.length === 1 && formats.some(isJpeg) && whyNoJpegDecoder();
+      const unusable = noDecoder ? `has only MJPEG, and ${noDecoder}` : whyNoPixels(formats);
+      if (unusable) return { ...node, problem: `${path} ${unusable}` };
+    }
     device.checkIdle();
     return node;
   } catch (error) {

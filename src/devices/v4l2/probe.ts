@@ -4,15 +4,18 @@ import {
   type CameraDescription,
   type CameraFormat,
   type CameraLayout,
+  comesInSize,
   type FrameSize,
-  sizeText,
+  isSameSize,
 } from './description.js';
-import { FORMAT_COMPRESSED, ioctls, MEMORY, MIN_BUFFERS_CONTROL } from './ioctls.js';
-import { colorsOf, pictureFor } from './picture.js';
-import { hasBuffers, type Queue, unless } from './queue.js';
+import { pictureToAsk } from './format.js';
+import { FORMAT_COMPRESSED, ioctls, MEMORY, MIN_BUFFERS_CONTROL, SELECTION } from './ioctls.js';
+import { colorsOf, fieldOrderOf, pictureFor } from './picture.js';
+import { enumerate, hasBuffers, type Queue, selectionOf, unless } from './queue.js';
+import { currentRate, listRates } from './rates.js';
 
-/** Ends the list of a driver that ignores the index. The longest real ones have about a hundred. */
-const MOST_ENTRIES = 1024;
+/** A codec pads a picture to whole blocks, and the largest, AV1's, has this many pixels each way. */
+const MOST_BLOCK = 128;
 /** The largest stride alignment that is looked for. */
 const MOST_ALIGN = 4096;
 /** Padding beyond any real need: a driver that takes this much is taken to have no limit. */
@@ -25,6 +28,7 @@ export function describeQueue(queue: Queue, name: string): CameraDescription {
   const control = unless(['EACCES', 'EBUSY'], () =>
     ioctls.v4l2GetControl(fd.raw, MIN_BUFFERS_CONTROL[direction]),
   );
+  const frameRate = currentRate(queue);
   const minBuffers = Math.max(control ?? 0, leastGranted ?? 0);
   return {
     name,
@@ -33,10 +37,38 @@ export function describeQueue(queue: Queue, name: string): CameraDescription {
       const sizes = enumerate((index) => ioctls.v4l2EnumSize(fd.raw, format.fourcc, index));
       return sizes.length > 0 ? { ...format, sizes } : format;
     }),
-    ...(now && { current: { fourcc: now.fourcc, width: now.width, height: now.height } }),
+    ...(now && {
+      current: { fourcc: now.fourcc, ...visibleSize(queue, now), ...(frameRate && { frameRate }) },
+    }),
+    ...(queue.mediaController && { mediaController: true }),
     ...(minBuffers > 0 && { minBuffers }),
     ...(importsDmabuf !== undefined && { importsDmabuf }),
   };
+}
+
+function visibleSize(queue: Queue, coded: FrameSize): FrameSize {
+  const filled = selectionOf(queue, SELECTION.compose);
+  const { width, height } =
+    filled?.x === 0 && filled.y === 0 && pads(coded, filled) ? filled : coded;
+  return { width, height };
+}
+
+function pads(coded: FrameSize, visible: FrameSize): boolean {
+  const padding = [coded.width - visible.width, coded.height - visible.height];
+  return padding.every((pixels) => pixels >= 0 && pixels < MOST_BLOCK);
+}
+
+/** Adds the frame rates of `format` at each of `sizes`. */
+export function probeRates(
+  queue: Queue,
+  format: CameraFormat,
+  sizes: readonly FrameSize[],
+): CameraFormat {
+  const known = format.frameRates ?? [];
+  const found = sizes
+    .filter((size) => !known.some((entry) => isSameSize(entry, size)))
+    .flatMap((size) => listRates(queue, format.fourcc, size) ?? []);
+  return found.length > 0 ? { ...format, frameRates: [...known, ...found] } : format;
 }
 
 export function listFormats({ fd, type }: Queue): CameraFormat[] {
@@ -47,16 +79,6 @@ export function listFormats({ fd, type }: Queue): CameraFormat[] {
       compressed: (flags & FORMAT_COMPRESSED) !== 0,
     }),
   );
-}
-
-function enumerate<Entry>(entryAt: (index: number) => Entry | undefined): Entry[] {
-  const entries: Entry[] = [];
-  while (entries.length < MOST_ENTRIES) {
-    const entry = entryAt(entries.length);
-    if (!entry) break;
-    entries.push(entry);
-  }
-  return entries;
 }
 
 function probeBuffers(queue: Queue): { importsDmabuf?: boolean; leastGranted?: number } {
@@ -83,22 +105,40 @@ function probeBuffers(queue: Queue): { importsDmabuf?: boolean; leastGranted?: n
 
 /**
  * Adds what TRY_FMT says of `format` at `size`. That outranks the driver's list of sizes: if it
- * answers with another size, only that one is left.
+ * answers with another size, only that one is left. A slightly larger answer is taken as padding
+ * where the driver has a compose rectangle to crop with; whether it does crop shows in a trial.
  */
 export function probeFormat(queue: Queue, format: CameraFormat, size: FrameSize): CameraFormat {
+  const listed = comesInSize(format, size);
+  const crops = () => selectionOf(queue, SELECTION.compose) !== undefined;
+  if (!listed && (format.sizes?.every((entry) => 'width' in entry) || !crops())) return format;
   const attempt = (stride: number) =>
     unless(['ENOTTY', 'EINVAL', 'EBUSY'], () =>
-      ioctls.v4l2TryFormat(queue.fd.raw, queue.type, pictureFor(format.fourcc, size, [stride])),
+      ioctls.v4l2TryFormat(
+        queue.fd.raw,
+        queue.type,
+        pictureToAsk(queue, format.fourcc, size, [stride]),
+      ),
     );
   const least = attempt(0);
   if (!least) return format;
   if (least.fourcc !== format.fourcc) return { ...format, sizes: [] };
-  const { width, height, planes } = least;
-  if (sizeText(least) !== sizeText(size)) return { ...format, sizes: [{ width, height }] };
-  const [plane] = planes;
+  const coded = { width: least.width, height: least.height };
+  const padded = !isSameSize(coded, size);
+  if (padded && !(pads(coded, size) && crops()))
+    return listed ? { ...format, sizes: [coded] } : format;
+  const [plane] = least.planes;
   if (!plane?.stride) return format;
-  const padding = probePadding(plane.stride, (stride) => attempt(stride)?.planes[0]?.stride ?? 0);
-  return { ...format, layouts: [{ width, height, ...plane, ...padding, ...colorsOf(least) }] };
+  const layout = {
+    width: size.width,
+    height: size.height,
+    ...(padded && { coded }),
+    field: fieldOrderOf(least),
+    ...plane,
+    ...probePadding(plane.stride, (stride) => attempt(stride)?.planes[0]?.stride ?? 0),
+    ...colorsOf(least),
+  };
+  return { ...format, layouts: [layout] };
 }
 
 /** A driver rounds a stride that it cannot do up or down, clamps it, or answers with its least. */

@@ -1,5 +1,6 @@
 /** Finding the queues of a video node, and the errors that they all share. */
 import { constants } from 'node:fs';
+import { InputError } from '../../negotiation/index.js';
 import { accessCure } from '../../sys/access.js';
 import { codeOf, messageOf } from '../../sys/errors.js';
 import { type BorrowedFd, OwnedFd } from '../../sys/fd.js';
@@ -7,6 +8,9 @@ import type { CameraDescription } from './description.js';
 import { CAP, ioctls, MEMORY, TYPE } from './ioctls.js';
 
 export const OPEN_FLAGS = constants.O_RDWR | constants.O_NONBLOCK | constants.O_NOCTTY;
+
+/** Ends the list of a driver that ignores the index. The longest real ones have about a hundred. */
+const MOST_ENTRIES = 1024;
 
 /** One direction of an open node. */
 export interface Queue {
@@ -16,11 +20,14 @@ export interface Queue {
   readonly direction: CameraDescription['queue'];
   /** The `v4l2_buf_type`. */
   readonly type: number;
+  readonly mediaController: boolean;
 }
 
 export interface Node {
   readonly driver: string;
   readonly card: string;
+  /** Such as `usb-0000:00:14.0-6`. */
+  readonly bus: string;
   readonly memoryToMemory: boolean;
   /** Capture first. */
   readonly queues: readonly [Queue, ...Queue[]];
@@ -39,19 +46,26 @@ export function openNode(path: string): OwnedFd {
 
 /** Throws unless `fd` is a node that streams video. */
 export function queryNode(fd: BorrowedFd, path: string): Node {
-  const { driver, card, capabilities } = queryCapabilities(fd, path);
+  const { driver, card, bus = '', capabilities } = queryCapabilities(fd, path);
   const has = (flags: number) => (capabilities & flags) !== 0;
   const queueOf = (direction: Queue['direction']): Queue[] => {
     const mplane = `${direction}Mplane` as const;
-    if (has(CAP[mplane] | CAP.m2mMplane)) return [{ fd, path, direction, type: TYPE[mplane] }];
-    return has(CAP[direction] | CAP.m2m) ? [{ fd, path, direction, type: TYPE[direction] }] : [];
+    const queue = { fd, path, direction, mediaController: has(CAP.mediaController) };
+    if (has(CAP[mplane] | CAP.m2mMplane)) return [{ ...queue, type: TYPE[mplane] }];
+    return has(CAP[direction] | CAP.m2m) ? [{ ...queue, type: TYPE[direction] }] : [];
   };
   const [first, ...rest] = [...queueOf('capture'), ...queueOf('output')];
   if (!first) {
     throw new Error(`${path} carries ${has(CAP.metadata) ? 'metadata, not video' : 'no video'}`);
   }
   if (!has(CAP.streaming)) throw new Error(`${path} has no streaming I/O`);
-  return { driver, card, memoryToMemory: has(CAP.m2m | CAP.m2mMplane), queues: [first, ...rest] };
+  return {
+    driver,
+    card,
+    bus,
+    memoryToMemory: has(CAP.m2m | CAP.m2mMplane),
+    queues: [first, ...rest],
+  };
 }
 
 function queryCapabilities(fd: BorrowedFd, path: string) {
@@ -77,6 +91,36 @@ export function checkIdle(queue: Queue): void {
   unless(['EINVAL'], () => ioctls.v4l2RequestBuffers(queue.fd.raw, queue.type, MEMORY.mmap, 0));
 }
 
+/** A capture queue's rectangle, if the driver has it. */
+export function selectionOf(
+  { fd, direction }: Queue,
+  target: number,
+): ReturnType<typeof ioctls.v4l2GetSelection> | undefined {
+  if (direction !== 'capture') return undefined;
+  return unless(['ENOTTY', 'EINVAL', 'ENODATA', 'EACCES', 'EBUSY'], () =>
+    ioctls.v4l2GetSelection(fd.raw, target),
+  );
+}
+
+/** The entries of one of a driver's lists. */
+export function enumerate<Entry>(
+  entryAt: (index: number) => Entry | undefined,
+  most = MOST_ENTRIES,
+): Entry[] {
+  const entries: Entry[] = [];
+  while (entries.length < most) {
+    const entry = entryAt(entries.length);
+    if (entry === undefined) break;
+    entries.push(entry);
+  }
+  return entries;
+}
+
+/** The number of a system error, or 0. Node has no `code` for some that V4L2 uses. */
+export function errnoOf(error: unknown): number {
+  return error instanceof Error && 'errno' in error ? -Number(error.errno) : 0;
+}
+
 /** The result of `call`, or nothing if it fails with one of `codes`. */
 export function unless<Value>(codes: readonly string[], call: () => Value): Value | undefined {
   try {
@@ -96,6 +140,7 @@ const MEANINGS: Readonly<Record<string, string>> = {
 
 /** One line that names the node. It keeps the `code` of `error`. */
 export function explained(error: unknown, path: string): Error {
+  if (error instanceof InputError) return error;
   const meaning = MEANINGS[codeOf(error) ?? ''];
   if (meaning) return failure(`${path} ${meaning}`, error, path);
   const message = messageOf(error);

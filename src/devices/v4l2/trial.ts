@@ -1,50 +1,12 @@
-/** Sets a queue up for a layout, and tries buffers on it. */
-
+/** Tries real buffers on a queue. */
+import { constants } from 'node:os';
 import type { SharedBuffer } from '../../buffers/buffer.js';
-import type { BufferLayout } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import { dmabufSize } from '../../sys/dmabuf.js';
 import { codeOf, messageOf } from '../../sys/errors.js';
-import { type CameraDescription, findFormat, sizeText } from './description.js';
+import { type Plan, restoreFormat, setFormat, tryFormat } from './format.js';
 import { ioctls, MEMORY, type Picture, QUEUE_CAP, type Slot } from './ioctls.js';
-import {
-  fourccsFor,
-  infoOf,
-  pictureFor,
-  stridesOf,
-  whyNotAsAsked,
-  whyOtherColors,
-  whyOtherPlanes,
-} from './picture.js';
-import { checkIdle, hasBuffers, type Queue, unless } from './queue.js';
-
-/** A layout, and whether the device is to use buffers of it or buffers of its own. */
-export interface Plan {
-  readonly queue: Queue;
-  readonly camera: CameraDescription;
-  readonly layout: BufferLayout;
-  readonly direct: boolean;
-}
-
-/** Makes S_FMT or TRY_FMT for a plan, and throws unless the driver grants just that. */
-export function askFormat(plan: Plan, ask: 'v4l2SetFormat' | 'v4l2TryFormat'): Picture {
-  const { queue, camera, layout, direct } = plan;
-  const info = infoOf(layout);
-  const fourccs = direct ? fourccsFor(layout) : [...info.v4l2, ...info.v4l2Separate];
-  const format = findFormat(camera, fourccs, layout);
-  if (!format) {
-    const split = direct && layout.sizes.length > 1 ? ' with an fd for each plane' : '';
-    throw new Error(`the driver has no ${sizeText(layout)} ${info.name}${split}`);
-  }
-  const asked = pictureFor(format.fourcc, layout, direct ? stridesOf(layout) : []);
-  const granted = ioctls[ask](queue.fd.raw, queue.type, asked);
-  const problem =
-    whyNotAsAsked(asked, granted) ??
-    (direct ? whyOtherPlanes(granted, layout) : undefined) ??
-    (info.yuv && queue.direction === 'capture' ? whyOtherColors(granted, layout) : undefined);
-  if (problem) throw new Error(problem);
-  return granted;
-}
+import { checkIdle, errnoOf, hasBuffers, type Queue, unless } from './queue.js';
 
 /** Throws unless the queue can use `buffer`. It leaves the queue as it found it. */
 export function tryBuffer(plan: Plan, buffer: SharedBuffer): void {
@@ -64,12 +26,9 @@ function tryOnIdleQueue(plan: Plan, buffer: SharedBuffer): void {
   using undo = new Cleanup();
   undo.defer(() => {
     release();
-    // The format outlives the open file, and is the next program's default.
-    if (before) unless(['EINVAL'], () => ioctls.v4l2SetFormat(fd.raw, type, before));
-    // In uvcvideo, S_FMT claims the camera for this file until it asks for no buffers.
-    release();
+    restoreFormat(plan.queue, before);
   });
-  const granted = askFormat(plan, 'v4l2SetFormat');
+  const granted = setFormat(plan);
   if (!plan.direct) return;
   checkSizes(granted, buffer);
   ioctls.v4l2RequestBuffers(fd.raw, type, memory, 1);
@@ -83,7 +42,7 @@ function tryOnIdleQueue(plan: Plan, buffer: SharedBuffer): void {
  */
 function tryBesideStream(plan: Plan, buffer: SharedBuffer): void {
   const { fd, type } = plan.queue;
-  const granted = unless(['ENOTTY'], () => askFormat(plan, 'v4l2TryFormat'));
+  const granted = unless(['ENOTTY'], () => tryFormat(plan));
   if (!plan.direct) return;
   if (granted) checkSizes(granted, buffer);
   const running = ioctls.v4l2GetFormat(fd.raw, type);
@@ -127,9 +86,12 @@ export function importing<Value>(buffer: SharedBuffer, call: (fds: number[]) => 
   }
 }
 
-/** Whether the queue itself has failed or gone, so that no other buffer would fare better. */
+/** Whether the queue or its pipeline has failed or gone, so that no other buffer would do better. */
 export function isFatal(error: unknown): boolean {
-  return codeOf(error) === 'ENODEV' || codeOf(error) === 'EIO';
+  const { EPIPE, ENOLINK } = constants.errno;
+  return (
+    ['ENODEV', 'EIO'].includes(codeOf(error) ?? '') || [EPIPE, ENOLINK].includes(errnoOf(error))
+  );
 }
 
 /** A multi-planar driver may put a header before the pixels, which no other party would expect. */
