@@ -30,9 +30,15 @@ export interface ConnectOptions {
 
 export interface SwapchainOptions extends MemberOptions {
   readonly request: Request;
+  /**
+   * With `fifo`, the default, every frame is shown in order. With `mailbox`, a frame replaces one
+   * that is still waiting for the screen, which suits a live source. That waiting frame takes a
+   * buffer, so the producer should ask for a `slack` of 1.
+   */
+  readonly presentMode?: 'fifo' | 'mailbox';
 }
 
-export interface CollectionOptions extends SwapchainOptions {
+export interface CollectionOptions extends Omit<SwapchainOptions, 'presentMode'> {
   /** Makes the display a party: for this surface, or with `true` for one that is yet to be made. */
   readonly display?: WlSurface | boolean;
 }
@@ -108,6 +114,7 @@ export class Client implements Disposable {
       compositor,
       colors,
       presentation,
+      presentMode: options.presentMode,
       open: (prepare, follow) => {
         const onGeneration: MemberOptions['onGeneration'] = (generation) => {
           follow(generation);

@@ -13,6 +13,8 @@ export interface Picture {
   readonly onAttach: () => void;
   /** From here on, the compositor has the buffer. */
   readonly onCommit: () => void;
+  /** Instead of `onCommit`: a newer picture has taken its place. */
+  readonly onReplaced: () => void;
   /** Gives the compositor the buffer once more, or returns false if it has been reused. */
   readonly lendAgain: () => boolean;
 }
@@ -26,6 +28,7 @@ export interface PresenterParts {
   readonly display: Display;
   readonly surface: WlSurface;
   readonly presentation: WpPresentation | undefined;
+  readonly presentMode?: 'fifo' | 'mailbox' | undefined;
 }
 
 /** The pace of a hidden surface whose refresh rate was never told. */
@@ -35,7 +38,8 @@ const USUAL_REFRESH_MS = 16;
 const FIRST_PATIENCE = [1500, 1500] as const;
 
 /**
- * Commits buffers to a surface in order, one for each frame callback, so that none is skipped.
+ * Commits buffers to a surface in order, one for each frame callback, so that none is skipped. In
+ * mailbox mode only the newest waits for its turn.
  *
  * Compositors send no callbacks to a surface that cannot be seen. Once one is overdue the surface
  * counts as hidden: frames are committed by the clock, and settle as never shown. No further callback
@@ -47,6 +51,7 @@ export class Presenter implements Disposable {
   readonly #window: WindowSurface | undefined;
   readonly #feedback: Feedback;
   readonly #onFailure: (error: Error) => void;
+  readonly #mailbox: boolean;
   readonly #queue: Queued[] = [];
   /** Queued, or committed and not yet heard of. */
   readonly #unsettled = new Set<Queued>();
@@ -64,6 +69,7 @@ export class Presenter implements Disposable {
     this.#window = surface instanceof WindowSurface ? surface : undefined;
     this.#feedback = new Feedback(display, presentation);
     this.#onFailure = onFailure;
+    this.#mailbox = parts.presentMode === 'mailbox';
   }
 
   /** Resolves with nothing if the frame was never shown. */
@@ -79,7 +85,10 @@ export class Presenter implements Disposable {
         },
       };
       this.#unsettled.add(frame);
+      const replaced = this.#mailbox ? this.#queue.pop() : undefined;
       this.#queue.push(frame);
+      replaced?.settle(undefined);
+      replaced?.onReplaced();
       if (!this.#inFlight) this.#commitNext();
     });
   }

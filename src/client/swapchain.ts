@@ -20,8 +20,9 @@ export interface Frame extends Disposable {
   /** Its place in `generation.buffers`. */
   readonly index: number;
   /**
-   * Queues the frame for the screen, behind those presented before it. Resolves once it is shown,
-   * or with nothing if it never was. It does not reject: `acquire` reports a lost compositor.
+   * Queues the frame for the screen, behind those presented before it, or in mailbox mode in place
+   * of one that still waits. Resolves once it is shown, or with nothing if it never was. It does not
+   * reject: `acquire` reports a lost compositor.
    */
   present(): Promise<Presentation | undefined>;
 }
@@ -53,6 +54,7 @@ export interface SwapchainParts {
   readonly compositor: CompositorDevice;
   readonly colors: SurfaceColors;
   readonly presentation: WpPresentation | undefined;
+  readonly presentMode?: 'fifo' | 'mailbox' | undefined;
   open(prepare: Showing['prepare'], onGeneration: (generation: Generation) => void): Collection;
 }
 
@@ -214,12 +216,14 @@ export class Swapchain implements Disposable {
         };
         const lendAgain = () => this.#lendAgain(slot);
         const onAttach = () => this.#colors.tell(buffer.layout);
+        const onReplaced = () => this.#unshow(slot);
         return this.#presenter.present({
           buffer: wlBuffer,
           width,
           height,
           onAttach,
           onCommit,
+          onReplaced,
           lendAgain,
         });
       },

@@ -32,7 +32,7 @@ class WatchedOutput extends HeadlessOutput {
   }
 }
 
-async function setUp({ global = true, ...outputOptions } = {}) {
+async function setUp({ global = true, presentMode = 'fifo', ...outputOptions } = {}) {
   const cleanup = new Cleanup();
   const allocators = cleanup.use(
     new Allocators([
@@ -59,7 +59,10 @@ async function setUp({ global = true, ...outputOptions } = {}) {
   const window = await client.createWindow();
   const swapchain = await client.createSwapchain(window.surface, {
     request: REQUEST,
-    participants: (request) => [{ ...cpu.participant(request), buffers: { held: 1 } }],
+    presentMode: presentMode as 'fifo' | 'mailbox',
+    participants: (request) => [
+      { ...cpu.participant(request), buffers: { held: presentMode === 'fifo' ? 1 : 3 } },
+    ],
   });
   return Object.assign(cleanup, { output, compositor, client, window, swapchain, open });
 }
@@ -101,6 +104,29 @@ describe.each([
     expect(world.output.shown).toEqual(numbers);
     expect(collection.current!.terms.layout.width).toBe(192);
     expect(() => fstatSync(old.buffers[0]!.fds[0]!.raw)).toThrow(/closed/);
+  });
+
+  test('in mailbox mode shows the newest frame, and never waits for the screen', async () => {
+    using world = await setUp({ global, presentMode: 'mailbox' });
+    await world.swapchain.collection.commit();
+    const shown: Promise<unknown>[] = [];
+    async function presentNext() {
+      const frame = await world.swapchain.acquire();
+      using pixels = frame.buffer.access('write');
+      drawPattern(pixels, shown.length);
+      shown.push(frame.present());
+      return frame;
+    }
+    // Nothing here lets the event loop run, so the compositor is as slow as can be.
+    (await presentNext())[Symbol.dispose]();
+    using recorded = await presentNext();
+    while (shown.length < 20) (await presentNext())[Symbol.dispose]();
+    // A frame that was replaced keeps its picture for as long as somebody still reads it.
+    using kept = recorded.buffer.access('read');
+    expect(readFrameNumber(kept)).toBe(1);
+    const fates = await Promise.all(shown);
+    expect([...fates.keys()].filter((number) => fates[number])).toEqual([0, 19]);
+    expect(world.output.shown).toEqual([0, 19]);
   });
 
   test('takes back a frame that was never presented', async () => {
