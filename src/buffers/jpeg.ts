@@ -15,8 +15,22 @@ export const MAX_JPEG_SIDE = 8192;
 export const MAX_JPEG_BYTES = 64 * 2 ** 20;
 
 const YUV_FORMATS = [
-  ...['YUYV', 'YVYU', 'UYVY', 'VYUY', 'NV12', 'NV21', 'NV16', 'NV61', 'NV24', 'NV42'],
-  ...['YUV420', 'YVU420', 'YUV422', 'YVU422', 'YUV444', 'YVU444'],
+  'YUYV',
+  'YVYU',
+  'UYVY',
+  'VYUY',
+  'NV12',
+  'NV21',
+  'NV16',
+  'NV61',
+  'NV24',
+  'NV42',
+  'YUV420',
+  'YVU420',
+  'YUV422',
+  'YVU422',
+  'YUV444',
+  'YVU444',
 ];
 /** By DRM format, libjpeg-turbo's `J_COLOR_SPACE`. It names bytes in the order of memory. */
 const RGB_COLOR_SPACES: Readonly<Record<string, number>> = {

@@ -1,75 +1,22 @@
 // Driver behaviour that neither vivid nor vim2m has. Only the ioctls are faked.
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { afterAll, afterEach, describe, expect, test, vi } from 'vitest';
+import { writeFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
 import { CAP, ioctls, MEMORY } from '../../src/devices/v4l2/ioctls.js';
 import { colorsOf, pictureFor } from '../../src/devices/v4l2/picture.js';
 import { fourccOf } from '../../src/negotiation/formats.js';
-import { SharedBuffer, V4l2Device } from '../../src/public/devices.js';
-import { createSealedMemfd } from '../../src/sys/memfd.js';
-import { checkForLeaks } from '../support/leaks.js';
-
-const directory = mkdtempSync(join(tmpdir(), 'wlalloc-v4l2-'));
-/** A FIFO stands in for the node, because it can be watched. */
-const NODE = join(directory, 'video0');
-execFileSync('mkfifo', [NODE]);
-afterAll(() => rmSync(directory, { recursive: true }));
-afterEach(() => vi.restoreAllMocks());
-checkForLeaks();
-
-const REQUEST = { width: 500, height: 100, formats: ['YUYV'] };
-const LAYOUT = {
-  width: 500,
-  height: 100,
-  format: 'YUYV',
-  modifier: 0n,
-  rows: 100,
-  planes: [{ offset: 0, stride: 1000 }],
-  sizes: [100_000],
-};
-const OPTIONS = { layout: LAYOUT, count: 1, copies: 0 };
-
-const fail = (code) => () => {
-  throw Object.assign(new Error(code), { code });
-};
-const roundUp = (value, unit) => Math.ceil(value / unit) * unit;
-
-/** A driver's TRY_FMT, from its rule for strides. */
-const granting =
-  (strideFor, extraRows = 0) =>
-  (_fd, _type, asked) => {
-    const stride = strideFor(Math.max(asked.planes[0]?.stride ?? 0, 1000));
-    return { ...asked, planes: [{ stride, size: stride * (asked.height + extraRows) }] };
-  };
-
-function openFake(changes = {}) {
-  const calls = {
-    v4l2QueryCapabilities: () => ({
-      driver: 'fake',
-      card: 'Fake',
-      capabilities: CAP.capture | CAP.streaming,
-    }),
-    v4l2EnumFormat: (_fd, _type, index) =>
-      [{ fourcc: fourccOf('YUYV'), flags: 0, name: 'YUYV' }][index],
-    v4l2TryFormat: granting(() => 1000),
-    v4l2SetFormat: granting(() => 1000),
-    v4l2RequestBuffers: (_fd, _type, _memory, count) => ({ count, capabilities: 0 }),
-    v4l2QueueBuffer: () => ({ planes: [] }),
-    v4l2StreamOn: () => {},
-    v4l2StreamOff: () => {},
-    ...changes,
-  };
-  for (const [name, call] of Object.entries(calls))
-    vi.spyOn(ioctls, name as never).mockImplementation(call as never);
-  return V4l2Device.open(NODE);
-}
-
-function pretendDmabuf(size = 100_000) {
-  using fd = createSealedMemfd('frame', size);
-  return new SharedBuffer(LAYOUT, [fd], true);
-}
+import { V4l2Device } from '../../src/public/devices.js';
+import {
+  directory,
+  fail,
+  granting,
+  LAYOUT,
+  NODE,
+  OPTIONS,
+  openFake,
+  pretendDmabuf,
+  REQUEST,
+  roundUp,
+} from './fake-v4l2.js';
 
 describe('opening', () => {
   test.each([
@@ -242,7 +189,7 @@ describe('caches', () => {
   function openLogging(driver) {
     const log: unknown[] = [];
     const device = openFake({
-      v4l2QueryCapabilities: () => ({ driver, capabilities: CAP.capture | CAP.streaming }),
+      v4l2QueryCapabilities: () => ({ driver, bus: '', capabilities: CAP.capture | CAP.streaming }),
       dmabufSync: (_fd, flags) => log.push(flags),
       v4l2QueueBuffer: () => log.push('queue'),
       v4l2DequeueBuffer() {

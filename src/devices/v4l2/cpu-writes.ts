@@ -10,8 +10,18 @@ import { beginCpuAccess, endCpuAccess } from '../../sys/dmabuf.js';
 
 /** Drivers that import a dma-buf and write through `vb2_plane_vaddr`. tw686x does so by default. */
 const CPU_WRITERS = [
-  ...['uvcvideo', 'em28xx', 'cx231xx', 'au0828', 'stk1160', 'cx18', 'tw686x'],
-  ...['vivid', 'vimc', 'vim2m', 'vicodec', 'visl'],
+  'uvcvideo',
+  'em28xx',
+  'cx231xx',
+  'au0828',
+  'stk1160',
+  'cx18',
+  'tw686x',
+  'vivid',
+  'vimc',
+  'vim2m',
+  'vicodec',
+  'visl',
 ];
 
 /**

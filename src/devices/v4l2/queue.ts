@@ -46,7 +46,7 @@ export function openNode(path: string): OwnedFd {
 
 /** Throws unless `fd` is a node that streams video. */
 export function queryNode(fd: BorrowedFd, path: string): Node {
-  const { driver, card, bus = '', capabilities } = queryCapabilities(fd, path);
+  const { driver, card, bus, capabilities } = queryCapabilities(fd, path);
   const has = (flags: number) => (capabilities & flags) !== 0;
   const queueOf = (direction: Queue['direction']): Queue[] => {
     const mplane = `${direction}Mplane` as const;
