@@ -92,7 +92,16 @@ describe.skipIf(lacksGuest('lab'))('the lab guest', () => {
   const guest = useGuest('lab');
 
   test('has every device, and no dma-buf', async () => {
-    const names = ['virtio_gpu', 'vgem', 'vkms', 'vivid', 'vivid-mplane', 'vim2m'] as const;
+    const names = [
+      'virtio_gpu',
+      'vgem',
+      'vkms',
+      'vivid',
+      'vivid-mplane',
+      'vim2m',
+      'vimc',
+      'vimc-media',
+    ] as const;
     expect(new Set(names.map((name) => guest.device(name))).size).toBe(names.length);
     await guest.expectNoDmabufs();
   });

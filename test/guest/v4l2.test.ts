@@ -1,21 +1,9 @@
 import { afterEach, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { lacks } from '../support/requires.js';
+import { BARS, expectColors } from './bars.js';
 import { type Guest, lacksGuest, quote, useGuest } from './guest.js';
 
-/** vivid's default pattern: 75% bars. */
-const BARS = [0xbfbfbf, 0xbfbf00, 0x00bfbf, 0x00bf00, 0xbf00bf, 0xbf0000, 0x0000bf, 0x000000];
 const CAMERAS = ['vivid', 'vivid-mplane'] as const;
-
-/** The wrong one of BT.601 and BT.709, or of the two ranges, is off by 12 levels or more. */
-function expectColors(found, wanted = BARS, label?: string) {
-  const channels = (color) => [16, 8, 0].map((shift) => (color >> shift) & 0xff);
-  const near = (color, index) =>
-    channels(color).every((level, at) => Math.abs(level - channels(wanted[index])[at]!) <= 4);
-  expect(
-    found.map((color, index) => (near(color, index) ? wanted[index] : color)),
-    label,
-  ).toEqual(wanted);
-}
 
 function expectBars(result) {
   expect(result.refusal).toBeUndefined();
@@ -80,8 +68,12 @@ describe.skipIf(lacksGuest('lab') || lacks('v4l2-ctl', 'bwrap'))('V4L2 in the la
 
   test('lists the nodes, and says what is wrong with a path', async () => {
     const nodes = await v4l2.nodes();
-    expect(nodes.map(({ driver, queues, problem }) => [driver, queues.length, problem])).toEqual([
+    const rows = nodes.map(({ driver, queues, problem }) => [driver, queues.length, problem]);
+    expect(rows.toSorted((a, b) => String(a[0]).localeCompare(String(b[0])))).toEqual([
       ['vim2m', 2, undefined],
+      ['vimc', 1, undefined],
+      ['vimc', 1, undefined],
+      ['vimc', 1, undefined],
       ['vivid', 1, undefined],
       ['vivid', 1, undefined],
     ]);
