@@ -4,6 +4,7 @@ import { decimal, format, size } from './arguments.js';
 /** The options that `demo` and `camera` share. */
 export interface StreamOptions {
   readonly source: string;
+  readonly input?: number;
   readonly size?: { readonly width: number; readonly height: number };
   readonly format?: string;
   readonly frames?: number;
@@ -21,6 +22,7 @@ const MAX_HOLD_SECONDS = 86_400;
 export function addStreamOptions(command: Command): Command {
   return command
     .option('--source <source>', 'pattern, FILE.y4m, - for a Y4M pipe, or /dev/videoN', 'pattern')
+    .option('--input <n>', 'switch a capture card to this input (default: its current one)', input)
     .option(
       '--size <WxH>',
       "the picture's size (default: the source's; 1920x1080 for the pattern)",
@@ -30,7 +32,7 @@ export function addStreamOptions(command: Command): Command {
     .option('--frames <n>', "how many, or 'all' (default: all of a file, else 180)", frames)
     .option(
       '--fps <n>',
-      "frames a second; 0 is unpaced (default: the source's)",
+      "frames a second; 0 is unpaced (default: the source's; 25 or more for a camera)",
       decimal(0.01, MAX_FPS, { zero: true }),
     )
     .option('--hold <seconds>', 'keep the last frame up', decimal(0, MAX_HOLD_SECONDS))
@@ -42,6 +44,7 @@ export function addStreamOptions(command: Command): Command {
 /** The arguments that give `wlalloc camera` these options, but for the source. */
 export function streamArguments(options: StreamOptions): string[] {
   const values = {
+    input: options.input,
     size: options.size && `${options.size.width}x${options.size.height}`,
     format: options.format,
     frames: options.frames === Number.POSITIVE_INFINITY ? 'all' : options.frames,
@@ -63,6 +66,11 @@ export function flagsOf(values: Record<string, string | number | boolean | undef
     if (value === undefined || value === false) return [];
     return value === true ? `--${name}` : `--${name}=${value}`;
   });
+}
+
+function input(text: string): number {
+  if (/^\d{1,3}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Give the input's number, from 0 to 999.");
 }
 
 function frames(text: string): number {

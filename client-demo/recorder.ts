@@ -1,12 +1,13 @@
 import { Client, type Generation } from 'wlalloc/client';
 import { BLIT_FORMATS, cpu } from 'wlalloc/devices';
 import { isSandboxed } from './sandboxed.js';
+import type { Video } from './sources/source.js';
 import { type FrameRate, Y4mWriter } from './y4m/index.js';
 
 /** What the producer says: first the invitation, then which buffer holds each frame. */
 export type Cue =
-  | { readonly token: string; readonly fps: number }
-  | { readonly generation: number; readonly index: number };
+  | { readonly token: string }
+  | { readonly generation: number; readonly index: number; readonly video: Video };
 
 export interface RecorderOptions {
   readonly path: string;
@@ -38,7 +39,7 @@ export async function runRecorder({
   try {
     for await (const cue of cues) {
       if ('token' in cue) {
-        writer = await Y4mWriter.open(path, rateOf(cue.fps), signal);
+        writer = await Y4mWriter.open(path, signal);
         const collection = client.joinCollection(cue.token, {
           participants: (request) => [
             {
@@ -66,7 +67,7 @@ export async function runRecorder({
       let written: Promise<void>;
       {
         using pixels = buffer.access('read');
-        written = writer.write(pixels);
+        written = writer.write(pixels, { ...cue.video, rate: rateOf(cue.video.fps) });
       }
       onRead();
       await written;
@@ -125,6 +126,6 @@ class Generations implements Disposable {
 function rateOf(fps: number): FrameRate {
   if (fps === 0) return { frames: 0, seconds: 0 };
   const exact = (seconds: number) => Math.abs(fps * seconds - Math.round(fps * seconds)) < 1e-6;
-  const seconds = [1, 1000, 1001].find(exact) ?? 1_000_000;
+  const seconds = [1, 2, 3, 1000, 1001].find(exact) ?? 1_000_000;
   return { frames: Math.round(fps * seconds), seconds };
 }

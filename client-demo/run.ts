@@ -3,8 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, type Frame, type Generation, type Terms, type Via } from 'wlalloc/client';
 import { copiesSeen } from './copies.js';
 import { isSandboxed } from './sandboxed.js';
+import type { CameraFigures } from './sources/camera-tally.js';
 import { openSource } from './sources/open.js';
-import type { SourceOptions } from './sources/source.js';
+import type { SourceOptions, Video } from './sources/source.js';
 import { type FrameCounts, stream } from './stream.js';
 
 /** Three seconds of the pattern. */
@@ -17,9 +18,9 @@ const INVITATION_MS = 60_000;
 
 /** Another process that joins the collection and reads every frame. */
 export interface Reader {
-  invite(token: string, fps: number): void;
+  invite(token: string): void;
   /** Resolves when it has finished with the frame. It never rejects. */
-  read(frame: Frame): Promise<void>;
+  read(frame: Frame, video: Video): Promise<void>;
 }
 
 export interface CameraOptions extends SourceOptions {
@@ -30,7 +31,6 @@ export interface CameraOptions extends SourceOptions {
   /** Seconds to keep the last frame up. */
   readonly hold?: number;
   readonly fullscreen?: boolean;
-  readonly allocator?: string;
   readonly reader?: Reader | undefined;
   /** Ends the run early. */
   readonly signal: AbortSignal;
@@ -54,6 +54,8 @@ export interface CameraReport extends Pick<Terms, 'count' | 'copies' | 'conflict
   readonly output: string;
   readonly sandboxed: boolean;
   readonly frames: FrameCounts;
+  /** Only for a V4L2 source. */
+  readonly camera?: CameraFigures | undefined;
   /** Whether it was stopped with frames still to go. */
   readonly interrupted: boolean;
   /** Whether it ended because the user closed the window. */
@@ -77,6 +79,7 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
   let generations = 0;
   const swapchain = await client.createSwapchain(window.surface, {
     request: { ...source.request, ...(allocator !== undefined && { allocator }) },
+    presentMode: source.live ? 'mailbox' : 'fifo',
     participants: (request) => [source.participant(request)],
     onGeneration(generation) {
       latest = generation;
@@ -84,7 +87,7 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
       if (++generations === 1) options.onStart?.(counts);
     },
   });
-  reader?.invite(await swapchain.collection.invite({ timeout: INVITATION_MS }), source.fps);
+  reader?.invite(await swapchain.collection.invite({ timeout: INVITATION_MS }));
 
   const ending = new AbortController();
   const { signal } = ending;
@@ -135,6 +138,7 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
     output: 'wayland',
     sandboxed: isSandboxed(),
     frames: { ...counts },
+    camera: source.figures,
     interrupted: !finished && (Number.isFinite(limit) || !source.endless),
     closed,
   };

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Frame, Swapchain } from 'wlalloc/client';
-import type { Source } from './sources/source.js';
+import type { Source, Video } from './sources/source.js';
 
 /** Counted from what the compositor said of each frame. */
 export interface FrameCounts {
@@ -17,7 +17,7 @@ export interface StreamOptions {
   /** Updated as the stream goes. */
   readonly counts: FrameCounts;
   /** Someone else who reads each frame. The buffer is not used again until this has resolved. */
-  readonly lend?: ((frame: Frame) => Promise<void>) | undefined;
+  readonly lend?: ((frame: Frame, video: Video) => Promise<void>) | undefined;
   readonly signal: AbortSignal;
 }
 
@@ -27,7 +27,7 @@ export async function stream(
   swapchain: Swapchain,
   options: StreamOptions,
 ): Promise<void> {
-  const { limit, counts, lend, signal } = options;
+  const { limit, counts, signal } = options;
   const interval = source.live || source.fps === 0 ? 0 : 1000 / source.fps;
   const underWay = new Set<Promise<void>>();
   let due: number | undefined;
@@ -42,20 +42,24 @@ export async function stream(
       break;
     }
 
-    const shown = show(frame, counts, lend).finally(() => underWay.delete(shown));
+    const shown = show(frame, source, options).finally(() => underWay.delete(shown));
     underWay.add(shown);
     if (counts.submitted >= limit) break;
   }
   await Promise.all(underWay);
 }
 
-async function show(frame: Frame, counts: FrameCounts, lend: StreamOptions['lend']): Promise<void> {
+async function show(frame: Frame, source: Source, { counts, lend }: StreamOptions): Promise<void> {
   using _frame = frame;
   counts.submitted++;
   const { copies, choices } = frame.generation.terms;
-  const [presentation] = await Promise.all([frame.present(), lend?.(frame)]);
-  if (!presentation) return;
-  counts.presented++;
-  if (presentation.zeroCopy) counts.onPlane++;
-  else if (copies > (choices[0] ?? 0)) counts.composited++;
+  const { fps, interlacing, pixelAspect } = source;
+  const counted = frame.present().then((presentation) => {
+    if (!presentation) return;
+    source.onShown?.(frame, presentation);
+    counts.presented++;
+    if (presentation.zeroCopy) counts.onPlane++;
+    else if (copies > (choices[0] ?? 0)) counts.composited++;
+  });
+  await Promise.all([counted, lend?.(frame, { fps, interlacing, pixelAspect })]);
 }

@@ -40,11 +40,12 @@ export function reachSource(name: string): SourceAccess {
 /** The size of a camera's or a file's frames. A pipe's cannot be known without using it up. */
 export async function sizeOf(
   { path }: SourceAccess,
+  input: number | undefined,
   signal: AbortSignal,
 ): Promise<Size | undefined> {
   if (path === undefined || statSync(path).isFIFO()) return undefined;
   const { openSource } = await import('../../client-demo/sources/open.js');
-  using source = await openSource(path, {}, signal);
+  using source = await openSource(path, { input }, signal);
   return { width: source.request.width, height: source.request.height };
 }
 

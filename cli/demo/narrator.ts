@@ -3,6 +3,7 @@ import { modifierName, negotiate, parseScenario } from '../../src/negotiation/in
 import { renderVerdict } from '../explain/report.js';
 import { renderTable } from '../explain/table.js';
 import { print } from '../terminal.js';
+import { cameraRows } from './camera-rows.js';
 import type { DemoReport } from './run.js';
 
 const PLANES: Readonly<Record<string, string>> = {
@@ -51,6 +52,7 @@ export class Narrator implements Disposable {
       ),
       ['copies', `${copies} per frame`],
       ...report.conflicts.slice(0, 3).map(({ message }) => ['because', message] as const),
+      ...cameraRows(report.camera),
       ['client', report.sandboxed ? 'sandboxed, with no allocator of its own' : 'not sandboxed'],
       ['frames', `${frames.submitted} submitted, ${frames.presented} presented: ${shown}`],
     ];

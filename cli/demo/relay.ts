@@ -1,6 +1,7 @@
 // What the camera and the recorder say to each other, and to `wlalloc demo`, which passes it on.
 import type { Cue } from '../../client-demo/recorder.js';
 import type { Reader } from '../../client-demo/run.js';
+import type { Video } from '../../client-demo/sources/source.js';
 import type { FrameCounts } from '../../client-demo/stream.js';
 import type { Frame } from '../../src/public/client.js';
 import { tellParent } from '../stopping.js';
@@ -20,12 +21,12 @@ export class ParentReader implements Reader, Disposable {
     process.on('message', this.#hear);
   }
 
-  invite(token: string, fps: number): void {
-    tellParent({ token, fps } satisfies CameraMessage);
+  invite(token: string): void {
+    tellParent({ token } satisfies CameraMessage);
   }
 
-  read({ generation, index }: Frame): Promise<void> {
-    tellParent({ generation: generation.id, index } satisfies CameraMessage);
+  read({ generation, index }: Frame, video: Video): Promise<void> {
+    tellParent({ generation: generation.id, index, video } satisfies CameraMessage);
     return new Promise((resolve) => this.#unread.push(resolve));
   }
 

@@ -66,7 +66,8 @@ export async function runDemo(
   // A display's mode is set once, so it is set to the stream's size. The pattern takes the mode's.
   // So it is with fullscreen, where the output cannot wait to see the window's size.
   const sizedFirst = options.output.startsWith('kms') || options.fullscreen === true;
-  const size = options.size ?? (sizedFirst ? await sizeOf(source, signal) : undefined);
+  const size =
+    options.size ?? (sizedFirst ? await sizeOf(source, options.input, signal) : undefined);
   using cleanup = new Cleanup();
   const directory = mkdtempSync(join(tmpdir(), 'wlalloc-'));
   cleanup.defer(() => rmSync(directory, { recursive: true, force: true }));
@@ -146,6 +147,10 @@ export async function runDemo(
     output: shown.output,
     colorsNotAssured: shown.colorsNotAssured,
     frames: { submitted: shot.frames.submitted, presented, onPlane, composited },
+    camera: shot.camera && {
+      ...shot.camera,
+      dropped: Math.max(0, shot.frames.submitted - presented),
+    },
     ...(recorded && { recorded: recorded.frames }),
   };
 }

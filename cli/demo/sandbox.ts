@@ -10,6 +10,7 @@ import {
 } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { whyNoJpegDecoder } from '../../src/buffers/jpeg.js';
 
 /** What a sandboxed program is given, beyond the system's programs and this package. */
 export interface Grants {
@@ -101,6 +102,8 @@ function readOnly(path: string): string[] {
 
 /** Node and its libraries, where they lie outside the system's directories, as under nvm or Nix. */
 function runtimeFiles(): string[] {
+  // Loading the JPEG addon puts libjpeg among the mapped files, wherever it is installed.
+  whyNoJpegDecoder();
   const mapped = readFileSync('/proc/self/maps', 'utf8').match(/\/.*\.so[.\d]*$/gm) ?? [];
   return [...new Set([process.execPath, ...mapped])]
     .filter((path) => !SYSTEM.some((system) => path.startsWith(`${system}/`)))

@@ -1,43 +1,55 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type CapabilitySet, FORMATS, type Request } from 'wlalloc';
-import type { Frame, Generation, Swapchain } from 'wlalloc/client';
-import { BLIT_FORMATS, type CaptureStream, cpu, type Party, V4l2Device } from 'wlalloc/devices';
+import type { Frame, Presentation, Swapchain } from 'wlalloc/client';
+import { BLIT_FORMATS, cpu, type Party, V4l2Device } from 'wlalloc/devices';
+import { CameraFeed } from './camera-feed.js';
+import { type CameraFigures, CameraTally } from './camera-tally.js';
 import { FALLBACK_FORMAT, type Source, type SourceOptions } from './source.js';
 
-/** What most cameras run at. Only a recording's header needs it. */
-const USUAL_FPS = 30;
+/** The least rate that looks like motion. It is worth a copy, unless the user says otherwise. */
+const SMOOTH_FPS = 25;
 
-/** Some drivers keep their last buffer until they are given another, so waiting for it must end. */
-const DRAIN_TIMEOUT_MS = 2000;
+/** An HDMI source drops its signal for some seconds whenever it changes its mode. */
+const SIGNAL_WAIT_MS = 10_000;
+const SIGNAL_POLL_MS = 250;
+
+const codeOf = (error: unknown) => (error as NodeJS.ErrnoException | undefined)?.code;
 
 /** A V4L2 camera. It captures straight into the negotiated buffers whenever it can import them. */
 export class CameraSource implements Source {
-  readonly request: Request;
-  readonly fps: number;
+  request: Request;
+  fps = 0;
+  interlacing: Source['interlacing'];
+  pixelAspect: Source['pixelAspect'];
   readonly live = true;
   readonly endless = true;
   readonly #device: V4l2Device;
   readonly #options: SourceOptions;
+  readonly #tally = new CameraTally();
+  #warned: string | undefined;
 
   constructor(path: string, options: SourceOptions) {
-    const device = V4l2Device.open(path);
+    const { input, fps } = options;
+    this.#options = options;
+    this.#device = V4l2Device.open(path, { input, minFrameRate: fps || SMOOTH_FPS });
     try {
-      device.checkIdle();
-      const usual = device.defaultRequest();
-      // Drivers list formats in no useful order, and the table has full colour before RGB565 and grey.
-      const own = FORMATS.map(({ name }) => name).filter((name) => usual.formats?.includes(name));
-      const formats = options.format ? [options.format] : [...own, FALLBACK_FORMAT];
-      this.request = { ...usual, ...options.size, formats: [...new Set(formats)] };
+      this.#device.checkIdle();
+      this.#device.lockToSignal();
+      this.request = this.#requestNow();
     } catch (error) {
-      device[Symbol.dispose]();
+      this.#device[Symbol.dispose]();
       throw error;
     }
-    this.#device = device;
-    this.#options = options;
-    this.fps = options.fps || USUAL_FPS;
+  }
+
+  get figures(): CameraFigures | undefined {
+    return this.#tally.figures;
   }
 
   participant(request: Request): Party {
-    const camera = this.#device.participant(request);
+    const own = this.#ownParty(request);
+    // The spare one waits for the screen, where the next frame may replace it.
+    const camera = { ...own, buffers: { ...own.buffers, slack: 1 } };
     const domain = this.#options.protected;
     if (domain !== undefined) {
       const direct = camera.sets.filter(({ copies }) => !copies);
@@ -45,11 +57,12 @@ export class CameraSource implements Source {
         ...set,
         constraints: { ...set.constraints, protected: domain },
       }));
-      return { ...camera, sets };
+      // Whether the kernel's CPU can reach the domain shows in the driver's trial of a buffer.
+      return { ...camera, usage: ['device-write'], sets };
     }
     // Only the fallback is converted to, and only when the camera lacks it.
     const converts =
-      !this.#options.format && !offers(camera.sets, FALLBACK_FORMAT) && this.#convertible(request);
+      !this.#options.format && !gives(own.sets, FALLBACK_FORMAT) && convertible(own, request);
     if (!converts) return camera;
     const writer = cpu.participant(request, ['cpu-write']);
     return {
@@ -65,78 +78,108 @@ export class CameraSource implements Source {
   }
 
   async *frames(swapchain: Swapchain): AsyncGenerator<Frame> {
-    const depth = this.participant(this.request).buffers?.held ?? 2;
-    /** Frames that the camera has, each with the promise of its return. */
-    const lent = new Map<Frame, Promise<Frame>>();
-    let running: { generation: Generation; stream: CaptureStream } | undefined;
-    let next: Frame | undefined;
-    const stop = () => {
-      running?.stream[Symbol.dispose]();
-      for (const frame of lent.keys()) frame[Symbol.dispose]();
-      lent.clear();
-    };
-    const take = (frame: Frame) => (lent.delete(frame), frame);
-
-    try {
-      for (;;) {
-        next = await swapchain.acquire();
-        if (next.generation !== running?.generation) {
-          // The old buffers' frames are shown first, so that a migration loses none of them.
-          while (lent.size > 0) {
-            const frame = await within(DRAIN_TIMEOUT_MS, Promise.race(lent.values()));
-            if (!frame) break;
-            yield take(frame);
-          }
-          stop();
-          running = { generation: next.generation, stream: this.#start(next.generation) };
+    for (;;) {
+      try {
+        using feed = this.#start(swapchain, await swapchain.acquire());
+        for (let shot = await feed.next(); shot; shot = await feed.next()) {
+          this.#tally.take(shot);
+          yield shot.frame;
         }
-        const frame = next;
-        const filled = running.stream.capture(frame.buffer).then(() => frame);
-        filled.catch(() => {});
-        lent.set(frame, filled);
-        next = undefined;
-        if (lent.size >= depth) yield take(await Promise.race(lent.values()));
+      } catch (error) {
+        if (codeOf(error) !== 'ESTALE' && codeOf(error) !== 'ENOLINK') throw error;
+        await this.#awaitSignal();
+        this.request = this.#requestNow();
+        await swapchain.collection.commit(this.request);
       }
-    } finally {
-      stop();
-      next?.[Symbol.dispose]();
     }
+  }
+
+  onShown(frame: Frame, presentation: Presentation): void {
+    this.#tally.show(frame, presentation);
   }
 
   [Symbol.dispose](): void {
     this.#device[Symbol.dispose]();
   }
 
-  #start({ terms: { layout, count, choices } }: Generation): CaptureStream {
-    const own = offers(this.#device.participant(this.request).sets, layout.format);
-    return this.#device.startCapture({
-      layout: own
-        ? layout
-        : { ...layout, format: this.#convertible(this.request) ?? layout.format },
-      count,
-      copies: choices[0] ?? 0,
-      ...(this.#options.fps && { frameRate: this.#options.fps }),
-    });
+  #requestNow(): Request {
+    const { size, format, allocator } = this.#options;
+    const usual = this.#device.defaultRequest();
+    // Drivers list formats in no useful order, and the table has full colour before RGB565 and grey.
+    const own = FORMATS.map(({ name }) => name).filter((name) => usual.formats?.includes(name));
+    const formats = [...new Set(format ? [format] : [...own, FALLBACK_FORMAT])];
+    return { ...usual, ...size, formats, ...(allocator !== undefined && { allocator }) };
   }
 
-  /** The first of the camera's formats at this size that the pixel loops can read. */
-  #convertible(request: Request): string | undefined {
-    const { sets } = this.#device.participant(request);
-    return request.formats?.find((format) => BLIT_FORMATS.includes(format) && offers(sets, format));
+  #ownParty(request: Request): Party {
+    const isProtected = this.#options.protected !== undefined;
+    return this.#device.participant(isProtected ? { ...request, maxCopies: 0 } : request);
+  }
+
+  /** Takes over `first`. */
+  #start(swapchain: Swapchain, first: Frame): CameraFeed {
+    const { layout, count, choices } = first.generation.terms;
+    const { fps } = this.#options;
+    try {
+      const own = this.#ownParty(this.request);
+      const format = gives(own.sets, layout.format) ? undefined : convertible(own, this.request);
+      const started = process.hrtime.bigint();
+      const stream = this.#device.startCapture({
+        layout: { ...layout, ...(format && { format }) },
+        count,
+        copies: choices[0] ?? 0,
+        ...(fps && { frameRate: fps }),
+      });
+      const { frameRate, field, pixelAspect, warning } = stream;
+      this.fps = frameRate ?? 0;
+      this.interlacing = field === 'top-first' ? 't' : field === 'bottom-first' ? 'b' : 'p';
+      this.pixelAspect = pixelAspect;
+      this.#tally.follow(stream, started);
+      const isSlow = fps && frameRate && Math.round(frameRate) < Math.floor(fps);
+      const rate = `${this.#device.path} gives at most ${Number(frameRate?.toFixed(2))}`;
+      this.#warn(
+        warning ?? (isSlow ? `${rate} frames a second at this size, not ${fps}` : undefined),
+      );
+      return new CameraFeed(swapchain, stream, first, depthOf(own), this.#device.path);
+    } catch (error) {
+      first[Symbol.dispose]();
+      throw error;
+    }
+  }
+
+  async #awaitSignal(): Promise<void> {
+    for (let waited = 0; ; waited += SIGNAL_POLL_MS) {
+      try {
+        return this.#device.lockToSignal();
+      } catch (error) {
+        if (codeOf(error) !== 'ENOLINK' || waited >= SIGNAL_WAIT_MS) throw error;
+      }
+      if (waited === 0) {
+        const seconds = SIGNAL_WAIT_MS / 1000;
+        this.#options.logger?.(
+          `${this.#device.path} has no signal; waiting ${seconds} seconds for one`,
+        );
+      }
+      await sleep(SIGNAL_POLL_MS);
+    }
+  }
+
+  /** Once, and not again for each generation. */
+  #warn(line: string | undefined): void {
+    if (line !== undefined && line !== this.#warned) this.#options.logger?.(line);
+    this.#warned = line;
   }
 }
 
-function offers(sets: readonly CapabilitySet[], format: string): boolean {
+function depthOf({ buffers }: Party): number {
+  return buffers?.held ?? 1;
+}
+
+/** The first of the camera's formats that the pixel loops can read. */
+function convertible({ sets }: Party, { formats }: Request): string | undefined {
+  return formats?.find((format) => BLIT_FORMATS.includes(format) && gives(sets, format));
+}
+
+function gives(sets: readonly CapabilitySet[], format: string): boolean {
   return sets.some(({ formats }) => formats?.includes(format));
-}
-
-async function within<Value>(
-  milliseconds: number,
-  promise: Promise<Value>,
-): Promise<Value | undefined> {
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<undefined>(
-    (resolve) => (timer = setTimeout(resolve, milliseconds, undefined)),
-  );
-  return await Promise.race([promise, late]).finally(() => clearTimeout(timer));
 }

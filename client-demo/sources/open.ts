@@ -1,4 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
+import { InputError } from 'wlalloc';
 import { Y4mReader } from '../y4m/index.js';
 import { CameraSource } from './camera.js';
 import { PatternSource } from './pattern.js';
@@ -11,8 +12,10 @@ export async function openSource(
   options: SourceOptions,
   signal: AbortSignal,
 ): Promise<Source> {
+  if (name !== 'pattern' && isCamera(name)) return new CameraSource(name, options);
+  if (options.input !== undefined)
+    throw new InputError('--input needs a --source such as /dev/video0');
   if (name === 'pattern') return new PatternSource(options);
-  if (isCamera(name)) return new CameraSource(name, options);
   const reader = await Y4mReader.open(name, signal);
   try {
     return new Y4mSource(reader, options);

@@ -1,23 +1,33 @@
 import type { Request } from 'wlalloc';
-import type { Frame, Swapchain } from 'wlalloc/client';
+import type { Frame, Presentation, Swapchain } from 'wlalloc/client';
 import type { Party } from 'wlalloc/devices';
+import type { Y4mTags } from '../y4m/index.js';
+import type { CameraFigures } from './camera-tally.js';
 
 /** Where frames come from. Disposing it ends whatever `frames` is waiting for. */
 export interface Source extends Disposable {
   /** The size, and the formats that it can give, best first. */
   readonly request: Request;
-  /** Frames a second, or 0 for as fast as they come. */
+  /** Frames a second, or 0 for as fast as they come. A camera knows it only once it has started. */
   readonly fps: number;
+  /** For a recording. A camera knows these, too, only once it has started. */
+  readonly interlacing?: Y4mTags['interlacing'];
+  readonly pixelAspect?: Y4mTags['pixelAspect'];
   /** Whether it keeps time itself, as a camera does. */
   readonly live: boolean;
   /** Whether it goes on until it is stopped. */
   readonly endless: boolean;
   /** Copies that it has turned out to make beyond those that it announced. */
   readonly extraCopies?: number;
+  readonly figures?: CameraFigures | undefined;
   participant(request: Request): Party;
   /** Acquires frames and fills them. Whoever takes one disposes it. */
   frames(swapchain: Swapchain): AsyncIterable<Frame>;
+  onShown?(frame: Frame, presentation: Presentation): void;
 }
+
+/** What a recording needs to know beside the pixels. */
+export type Video = Pick<Source, 'fps' | 'interlacing' | 'pixelAspect'>;
 
 /** What the user asked for. A source chooses what is absent. */
 export interface SourceOptions {
@@ -26,6 +36,10 @@ export interface SourceOptions {
   readonly fps?: number;
   /** A protection domain. */
   readonly protected?: string;
+  /** The number of a capture card's input. */
+  readonly input?: number;
+  readonly allocator?: string;
+  readonly logger?: (line: string) => void;
 }
 
 /** For a source that fills one buffer at a time. `fill` returns false at the end of the stream. */

@@ -36,6 +36,14 @@ export class Y4mSource implements Source {
     this.fps = options.fps ?? (rate ? rate.frames / rate.seconds : DEFAULT_FPS);
   }
 
+  get interlacing(): Source['interlacing'] {
+    return this.#reader.interlacing;
+  }
+
+  get pixelAspect(): Source['pixelAspect'] {
+    return this.#reader.pixelAspect;
+  }
+
   /** Some file systems cannot read into a dma-buf's mapping. */
   get extraCopies(): number {
     return this.#reader.copying ? 1 : 0;

@@ -21,6 +21,10 @@ export interface Y4mHeader {
   readonly layout: Pixels['layout'];
   /** Absent when the stream does not say. */
   readonly rate?: FrameRate | undefined;
+  /** As the `I` tag has it: progressive, top or bottom field first, or unknown. Absent: `p`. */
+  readonly interlacing?: 'p' | 't' | 'b' | '?' | undefined;
+  /** The shape of a pixel, or 0 by 0 for unknown. Absent: square. */
+  readonly pixelAspect?: { readonly width: number; readonly height: number } | undefined;
 }
 
 /** The 4:2:0 tags differ only in where chroma is sited, which a Wayland buffer does not record. */
@@ -43,11 +47,14 @@ export function impliedEncoding(height: number): ColorEncoding {
   return height > 576 ? 'bt709' : 'bt601';
 }
 
+/** All that a header says beside the layout. */
+export type Y4mTags = Omit<Y4mHeader, 'layout'>;
+
 export function tagOf(format: string): string | undefined {
   return [...FORMAT_BY_TAG].find(([, name]) => name === format)?.[0];
 }
 
-/** Parses what follows the signature. Interlacing, aspect ratio and unknown tags are ignored. */
+/** Parses what follows the signature. Unknown tags are ignored. */
 export function parseHeader(line: string): Y4mHeader {
   if (line.endsWith('\r')) {
     throw new InputError('its lines end in CR LF: it was copied as text, which damages the frames');
@@ -63,13 +70,20 @@ export function parseHeader(line: string): Y4mHeader {
   const colors = yuv
     ? { colorEncoding: impliedEncoding(height), colorRange }
     : colorRange === 'limited' && { colorRange };
-  return { layout: { width, height, format, ...colors }, rate: parseRate(tag('F') ?? '0:0') };
+  return {
+    layout: { width, height, format, ...colors },
+    rate: parseRate(tag('F') ?? '0:0'),
+    interlacing: parseInterlacing(tag('I')),
+    pixelAspect: parseAspect(tag('A')),
+  };
 }
 
-export function formatHeader({ layout, rate }: Y4mHeader): string {
+export function formatHeader(header: Y4mHeader): string {
+  const { layout, rate, interlacing = 'p', pixelAspect = { width: 1, height: 1 } } = header;
   const { width, height, format, colorRange = 'full' } = layout;
   const size = `W${width} H${height}`;
-  const timing = `F${rate?.frames ?? 0}:${rate?.seconds ?? 0} Ip A1:1`;
+  const aspect = `A${pixelAspect.width}:${pixelAspect.height}`;
+  const timing = `F${rate?.frames ?? 0}:${rate?.seconds ?? 0} I${interlacing} ${aspect}`;
   return `${SIGNATURE}${size} ${timing} C${tagOf(format)} XCOLORRANGE=${colorRange.toUpperCase()}\n`;
 }
 
@@ -103,6 +117,18 @@ function parseRate(text: string): FrameRate | undefined {
   if (frames === 0) return undefined;
   if (frames / seconds >= MIN_FPS && frames / seconds <= MAX_FPS) return { frames, seconds };
   throw new InputError(`the frame rate ${text} is not between one an hour and ${MAX_FPS} a second`);
+}
+
+/** A stream that is mixed, `m`, says it frame by frame, which is not kept. */
+function parseInterlacing(text: string | undefined): Y4mHeader['interlacing'] {
+  return text === undefined || text === 'p' || text === 't' || text === 'b' ? text : '?';
+}
+
+/** Nothing here depends on it, so a bad value is only an unknown one. */
+function parseAspect(text: string | undefined): Y4mHeader['pixelAspect'] {
+  if (text === undefined) return undefined;
+  const [width, height] = /^\d{1,9}:\d{1,9}$/.test(text) ? text.split(':').map(Number) : [];
+  return width && height ? { width, height } : { width: 0, height: 0 };
 }
 
 /** A short piece of the file, safe to print. */

@@ -22,6 +22,8 @@ export class Y4mReader implements Y4mHeader, Disposable {
   readonly name: string;
   readonly layout: Pixels['layout'];
   readonly rate: FrameRate | undefined;
+  readonly interlacing: Y4mHeader['interlacing'];
+  readonly pixelAspect: Y4mHeader['pixelAspect'];
   readonly #file: InputFile;
   readonly #frameBytes: number;
   #frames = 0;
@@ -40,10 +42,13 @@ export class Y4mReader implements Y4mHeader, Disposable {
     }
   }
 
-  private constructor(name: string, file: InputFile, { layout, rate }: Y4mHeader) {
+  private constructor(name: string, file: InputFile, header: Y4mHeader) {
+    const { layout } = header;
     this.name = name;
     this.layout = layout;
-    this.rate = rate;
+    this.rate = header.rate;
+    this.interlacing = header.interlacing;
+    this.pixelAspect = header.pixelAspect;
     this.#file = file;
     this.#frameBytes = frameBytes(layout);
   }

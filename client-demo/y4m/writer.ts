@@ -5,7 +5,7 @@ import { finished } from 'node:stream/promises';
 import { setTimeout } from 'node:timers/promises';
 import { formatInfo } from 'wlalloc';
 import { blit, createPixels, type Pixels } from 'wlalloc/devices';
-import { type FrameRate, formatHeader, impliedEncoding, tagOf } from './header.js';
+import { formatHeader, impliedEncoding, tagOf, type Y4mTags } from './header.js';
 
 /** Nothing signals that a named pipe has gained a reader, short of an open that blocks. */
 const READER_POLL_MS = 50;
@@ -18,26 +18,25 @@ const PLANAR_BY_SUBSAMPLING: Readonly<Record<string, string>> = {
 };
 
 /**
- * Writes pictures of any format as YUV4MPEG2. The first sets the stream's size and subsampling, and
+ * Writes pictures of any format as YUV4MPEG2. The first sets the stream's size, subsampling and tags, and
  * later ones are converted and scaled to match. 8-bit YUV keeps its bytes if it has the colour
  * encoding that Y4M implies for its height, as every frame that came from a Y4M does.
  */
 export class Y4mWriter implements Disposable {
   readonly #output: Writable;
-  readonly #rate: FrameRate;
   #frame: Pixels | undefined;
   #writing = false;
   #disposed = false;
 
   /** Creates or empties a file, or waits until a named pipe has a reader. */
-  static async open(path: string, rate: FrameRate, signal?: AbortSignal): Promise<Y4mWriter> {
+  static async open(path: string, signal?: AbortSignal): Promise<Y4mWriter> {
     const fd = await openForWriting(path, signal);
     try {
       // As a socket, a full pipe is waited for on the event loop and holds no thread.
       const output = fstatSync(fd).isFIFO()
         ? new Socket({ fd, readable: false })
         : createWriteStream(path, { fd });
-      return new Y4mWriter(output, rate);
+      return new Y4mWriter(output);
     } catch (error) {
       closeSync(fd);
       throw error;
@@ -45,21 +44,20 @@ export class Y4mWriter implements Disposable {
   }
 
   /** Takes over `output`, which must be done with each chunk once it has called back. */
-  constructor(output: Writable, rate: FrameRate) {
+  constructor(output: Writable) {
     // Errors reach the caller through `write` and `end`.
     this.#output = output.on('error', () => {});
-    this.#rate = rate;
   }
 
   /**
    * Copies the picture before it returns, so its buffer can be released at once. Resolves when the
    * output has taken the frame; wait for that before writing the next.
    */
-  async write(pixels: Pixels): Promise<void> {
+  async write(pixels: Pixels, tags: Y4mTags): Promise<void> {
     if (this.#writing) throw new Error('the frame before is still being written');
     const frame = this.#frame ?? createPixels(storedLayout(pixels.layout));
     blit(pixels, frame);
-    const header = this.#frame ? '' : formatHeader({ layout: frame.layout, rate: this.#rate });
+    const header = this.#frame ? '' : formatHeader({ ...tags, layout: frame.layout });
     this.#frame = frame;
     this.#writing = true;
     try {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { createPixels, fill, InputFile } from 'wlalloc/devices';
 import { drawPattern, readFrameNumber } from '../../client-demo/pattern.js';
+import { formatHeader, parseHeader } from '../../client-demo/y4m/header.js';
 import { Y4mReader, Y4mWriter } from '../../client-demo/y4m/index.js';
 import { scratchDirectory } from '../support/cli.js';
 import { scratchFifo } from '../support/fifo.js';
@@ -13,14 +14,14 @@ import { lacks } from '../support/requires.js';
 
 checkForLeaks();
 
-const RATE = { frames: 25, seconds: 1 };
+const TAGS = { rate: { frames: 25, seconds: 1 } };
 /** More than a pipe holds. */
 const large = noisyPixels({ format: 'YUV444', width: 1024, height: 512 });
 
 async function record(...frames) {
   const path = join(scratchDirectory(), 'out.y4m');
-  using writer = await Y4mWriter.open(path, RATE);
-  for (const frame of frames) await writer.write(frame);
+  using writer = await Y4mWriter.open(path);
+  for (const frame of frames) await writer.write(frame, TAGS);
   await writer.end();
   return path;
 }
@@ -31,6 +32,17 @@ async function play(path: string) {
   while (await reader.read(frames.at(-1)!)) frames.push(createPixels(reader.layout));
   return frames.slice(0, -1);
 }
+
+test.each([
+  ['It A59:54', 'It A59:54'],
+  ['Ib A10:11', 'Ib A10:11'],
+  ['Im A0:0', 'I? A0:0'],
+  ['Ix A4:-3', 'I? A0:0'],
+  ['', 'Ip A1:1'],
+])("a stream's tags '%s' are passed on as '%s'", (given, written) => {
+  const header = parseHeader(`W2 H2 F30000:1001 ${given}`);
+  expect(formatHeader(header)).toContain(` F30000:1001 ${written} `);
+});
 
 test.each(['YUV420', 'YUV422', 'YUV444', 'YUV411', 'R8', 'R16'])('%s is kept', async (format) => {
   const layout = { format, width: 37, height: 11, colorRange: 'full' as const };
@@ -73,13 +85,13 @@ test('later frames take the size and format of the first', async () => {
 
 test('a pipe that is not read holds the writer back', async () => {
   const path = scratchFifo();
-  const opening = Y4mWriter.open(path, RATE);
+  const opening = Y4mWriter.open(path);
   const reading = Y4mReader.open(path);
   using writer = await opening;
   let written = false;
-  const writing = writer.write(large).then(() => (written = true));
+  const writing = writer.write(large, TAGS).then(() => (written = true));
   using reader = await reading;
-  await expect(writer.write(large)).rejects.toThrow('still being written');
+  await expect(writer.write(large, TAGS)).rejects.toThrow('still being written');
   expect(written).toBe(false);
   const frame = createPixels(reader.layout);
   await Promise.all([reader.read(frame), writing]);
@@ -94,17 +106,17 @@ test.each([
 ])('a waiting write fails when the %s closes', async (end, message) => {
   const path = scratchFifo();
   using input = new InputFile(path);
-  using writer = await Y4mWriter.open(path, RATE);
-  const writing = writer.write(large);
+  using writer = await Y4mWriter.open(path);
+  const writing = writer.write(large, TAGS);
   await input.read(new Uint8Array(1000));
   ({ input, writer })[end]![Symbol.dispose]();
   await expect(writing).rejects.toThrow(message);
 });
 
 test('the wait for a reader can be aborted, and a full disk is reported', async () => {
-  await expect(Y4mWriter.open(scratchFifo(), RATE, AbortSignal.abort())).rejects.toThrow('aborted');
-  using writer = await Y4mWriter.open('/dev/full', RATE);
-  await expect(writer.write(large)).rejects.toThrow('ENOSPC');
+  await expect(Y4mWriter.open(scratchFifo(), AbortSignal.abort())).rejects.toThrow('aborted');
+  using writer = await Y4mWriter.open('/dev/full');
+  await expect(writer.write(large, TAGS)).rejects.toThrow('ENOSPC');
   await expect(writer.end()).rejects.toThrow('ENOSPC');
 });
 
