@@ -105,7 +105,7 @@ describe('strides found with TRY_FMT', () => {
   });
 });
 
-test('a camera that cannot import offers only a copy', () => {
+test('a camera that cannot import has only a set that copies', () => {
   using device = openFake({
     v4l2RequestBuffers: (_fd, _type, memory) =>
       memory === MEMORY.dmabuf ? fail('EINVAL')() : { count: 0 },
