@@ -33,7 +33,7 @@ export class Allocators implements Iterable<Allocator>, Disposable {
   }
 
   /**
-   * Offers `allocator` until the result is disposed. Its buffers outlive it. Throws if the name is
+   * Lists `allocator` until the result is disposed. Its buffers outlive it. Throws if the name is
    * taken or the list is full, and the allocator is then still the caller's.
    */
   add(allocator: Allocator): Disposable {

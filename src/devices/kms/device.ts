@@ -71,7 +71,7 @@ export class KmsDevice implements Device, Disposable {
     setup.move();
   }
 
-  /** Borrowed. With it, `Allocators.open({ drm: device })` offers the display's own memory. */
+  /** Borrowed. With it, `Allocators.open({ drm: device })` includes the display's own memory. */
   get fd(): BorrowedFd {
     return this.#card.fd;
   }

@@ -220,8 +220,8 @@ export class KmsScreen implements Disposable {
         made.defer(() => this.forget(black));
         const request = takeover.allOff().set(connector, { CRTC_ID: crtc.id });
         request.set(crtc, { ACTIVE: 1, MODE_ID: this.#card.createBlob(mode.bytes, made) });
-        if (connector.properties.has('link-status'))
-          request.set(connector, { 'link-status': 'Good' });
+        // The kernel marks a link that has failed, and trains it again only when the mark is cleared.
+        if (valueOf(connector, 'link-status')) request.set(connector, { 'link-status': 'Good' });
         this.#frame([wholeOf(black)], request);
         if (this.#latches && !request.test(this.#card.fd, COMMIT.modeset)) takeover.darken();
         request.commit(this.#card.fd, COMMIT.modeset);

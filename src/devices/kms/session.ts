@@ -36,6 +36,7 @@ export class KmsSession implements Disposable {
   /** The screen, or why there is none. */
   #state: KmsScreen | string;
   #inFront = true;
+  #disposed = false;
   #retry: NodeJS.Timeout | undefined;
   #lose: (error: Error) => void = () => {};
 
@@ -90,7 +91,7 @@ export class KmsSession implements Disposable {
    */
   check(): void {
     const before = this.#state;
-    if (this.#inFront && this.screen?.isCurrent()) return;
+    if (this.#disposed || (this.#inFront && this.screen?.isCurrent())) return;
     clearTimeout(this.#retry);
     // What was on it before cannot always be put back, and the switch must go on regardless.
     attempt(() => this.screen?.[Symbol.dispose]());
@@ -99,7 +100,7 @@ export class KmsSession implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#listeners.clear();
+    this.#disposed = true;
     this.#cleanup[Symbol.dispose]();
   }
 
