@@ -43,7 +43,7 @@ async function tryOut(allocator: Allocator): Promise<SurveyedAllocator> {
   const { properties } = allocator;
   const wanted = negotiate({
     request: { width: 64, height: 64, formats: ['XRGB8888'] },
-    participants: [{ name: 'trial', sets: [{}] }],
+    participants: [{ name: 'test', sets: [{}] }],
     allocators: [properties],
   });
   try {
@@ -52,7 +52,7 @@ async function tryOut(allocator: Allocator): Promise<SurveyedAllocator> {
       (await allocator.allocate(wanted))[Symbol.dispose]();
     return { dmabuf: true, contiguous: false, ...properties, usable: true };
   } catch (error) {
-    const reason = `a trial allocation failed: ${messageOf(error)}`;
+    const reason = `a test allocation failed: ${messageOf(error)}`;
     const cure = 'see `dmesg`, or disable it in the configuration file';
     return { name: properties.name, reason, cure, usable: false };
   }
