@@ -225,6 +225,14 @@ describe.skipIf(lacksGuest('lab'))('in the lab guest', () => {
     });
   });
 
+  test.each([
+    ['vgem', ['drm-dumb', 'gbm']],
+    ['vkms', ['gbm']],
+  ] as const)('the memory that counts as uncached on %s', async (driver, names) => {
+    const { properties } = await scenario.list({ card: guest.device(driver) });
+    expect(properties.filter(({ uncached }) => uncached).map(({ name }) => name)).toEqual(names);
+  });
+
   describe('contiguous memory', () => {
     test("includes a display's own buffers, if that display needs it", async () => {
       const config = {

@@ -115,22 +115,26 @@ describe.skipIf(lacksGuest('lab'))('beside a compositor', () => {
   });
 
   test.each([
-    ['fails', 'the compositor failed to import it'],
-    ['protocol error', expect.stringContaining('protocol error 6')],
-  ] as const)('memory is tried once, and only if it will be shown: %s', async (answer, reason) => {
-    const pairs = [['XRGB8888', LINEAR]] as const;
-    const script = { pairs, imports: 'all', exporters: { system: answer } } as const;
-    const tried = {
-      allocator: 'udmabuf',
-      passedOver: [{ allocator: 'dma-heap:system', participant: 'display', reason }],
-      sent: 2,
-    };
-    expect(await remote.askInTurn(script, [false, true, true])).toMatchObject([
-      { allocator: 'dma-heap:system', sent: 0 },
-      tried,
-      tried,
-    ]);
-  });
+    ['fails', 'WAYLAND_DISPLAY', 'the compositor failed to import it'],
+    ['fails', 'WAYLAND_SOCKET', 'the compositor failed to import it'],
+    ['protocol error', 'WAYLAND_DISPLAY', expect.stringContaining('protocol error 6')],
+  ] as const)(
+    'memory is tried once, and only if it will be shown: %s, by %s',
+    async (answer, by, reason) => {
+      const pairs = [['XRGB8888', LINEAR]] as const;
+      const script = { pairs, imports: 'all', exporters: { system: answer } } as const;
+      const tried = {
+        allocator: 'udmabuf',
+        passedOver: [{ allocator: 'dma-heap:system', participant: 'display', reason }],
+        sent: 2,
+      };
+      expect(await remote.askInTurn(script, [false, true, true], by)).toMatchObject([
+        { allocator: 'dma-heap:system', sent: 0 },
+        tried,
+        tried,
+      ]);
+    },
+  );
 
   describe('with two cards', () => {
     const config = { drivers: { vkms: { strideAlign: 512 }, virtio_gpu: { strideAlign: 1024 } } };

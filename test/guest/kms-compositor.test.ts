@@ -49,6 +49,24 @@ describe.skipIf(lacksGuest('lab') || lacks('cc'))('the demo compositor on vkms',
     });
   });
 
+  test('moves a stream off uncached memory while it is composited', async () => {
+    const disabled = { disabled: true };
+    // As on a board whose heaps are root's. vkms's own memory is cached, so it only stands in.
+    const allocators = {
+      'dma-heap:system': disabled,
+      udmabuf: disabled,
+      'drm-dumb': { uncached: true },
+    };
+    const streams = guest.scenario<typeof import('./scenarios/broker.js')>('broker');
+    const { generations, shown } = await streams.losePlane(card(), { allocators });
+    expect(generations.map(({ allocator }) => allocator)).toEqual([
+      'drm-dumb',
+      'memfd',
+      'drm-dumb',
+    ]);
+    expect(shown).toEqual(['plane', 'composited', 'plane']);
+  });
+
   test('drops the framebuffer of a client that has gone', async () => {
     const found = await remote.afterDisconnect(card());
     expect(found).toEqual({ dropped: 1, colors: [BLACK, BLUE, BLACK] });

@@ -91,10 +91,24 @@ export async function followFeedback(card: string, via: Via) {
   using cleanup = new Cleanup();
   const compositor = cleanup.use(new Compositor(openKmsOutput(card, { size: SIZE })));
   const client = await connect(cleanup, compositor.server, via);
+  return await turnAndBack(compositor, client, ['NV12', 'XRGB8888']);
+}
+
+/** The same in one format, where the compositor allocates. */
+export async function losePlane(card: string, config: Config) {
+  using cleanup = new Cleanup();
+  const output = openKmsOutput(card, { size: SIZE });
+  const allocators = cleanup.use(Allocators.open({ drm: output.drm, config }));
+  const compositor = cleanup.use(new Compositor(output, { allocation: { allocators } }));
+  const client = await connect(cleanup, compositor.server, 'local');
+  return await turnAndBack(compositor, client, ['XRGB8888']);
+}
+
+async function turnAndBack(compositor: Compositor, client: Client, formats: readonly string[]) {
   const { surface } = await client.createWindow();
   const generations: ReturnType<typeof summary>[] = [];
   const swapchain = await client.createSwapchain(surface, {
-    request: { ...SIZE, formats: ['NV12', 'XRGB8888'] },
+    request: { ...SIZE, formats },
     participants: painter,
     onGeneration: (generation) => void generations.push(summary(generation)),
   });
@@ -143,9 +157,15 @@ async function takeUntried(cleanup: Cleanup, broker: string, display: boolean) {
 }
 
 /** One such client after another, and how many buffers the compositor had been sent by then. */
-export async function askInTurn(script: Script, shown: readonly boolean[]) {
+export async function askInTurn(script: Script, shown: readonly boolean[], by: string) {
   using cleanup = new Cleanup();
   const { server, sent } = withoutFeedback(script);
+  if (by === 'WAYLAND_SOCKET') {
+    const [ours, theirs] = wl.socketPair();
+    server.adopt(theirs);
+    // The broker closes it.
+    process.env.WAYLAND_SOCKET = String(ours.closedBy(() => {}).raw);
+  }
   await connect(cleanup, cleanup.use(server), 'broker');
   const answers = [];
   for (const display of shown) {
