@@ -135,7 +135,7 @@ export class CameraSource implements Source {
       this.interlacing = field === 'top-first' ? 't' : field === 'bottom-first' ? 'b' : 'p';
       this.pixelAspect = pixelAspect;
       this.#tally.follow(stream, started);
-      const isSlow = fps && frameRate && Math.round(frameRate) < Math.floor(fps);
+      const isSlow = fps && frameRate && frameRate < fps * 0.99;
       const rate = `${this.#device.path} gives at most ${Number(frameRate?.toFixed(2))}`;
       this.#warn(
         warning ?? (isSlow ? `${rate} frames a second at this size, not ${fps}` : undefined),

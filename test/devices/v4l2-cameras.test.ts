@@ -96,6 +96,17 @@ describe('a webcam', () => {
     expect(summary(device.participant(request))).toEqual(sets);
   });
 
+  test('that has only MJPEG lists what that is decoded to, and its sizes', () => {
+    using device = openWebcam({ MJPG: [30] });
+    expect(device.support()).toMatchObject({
+      formats: expect.arrayContaining(['NV12']),
+      maxWidth: 500,
+    });
+    expect(device.participant({ ...request, width: 640 }).unable).toBe(
+      'does not give 640x100; YUYV or NV12 would work at 500x100',
+    );
+  });
+
   test('is never decoded for a request that allows no copy', () => {
     using device = openWebcam({ YUYV: [10], MJPG: [30] }, 25);
     expect(summary(device.participant({ ...request, maxCopies: 0 }))).toEqual(PLAIN);

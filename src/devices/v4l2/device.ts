@@ -13,7 +13,7 @@ import {
 } from './capture.js';
 import type { CameraDescription } from './description.js';
 import { lockToSignal, selectInput } from './input.js';
-import { cameraSupport, QUEUE_USAGE } from './participant.js';
+import { QUEUE_USAGE } from './participant.js';
 import { checkIdle, explained, type Node, openNode, type Queue, queryNode } from './queue.js';
 import { Side } from './side.js';
 import { tryBuffer } from './trial.js';
@@ -117,9 +117,9 @@ export class V4l2Device implements Device, Disposable {
   }
 
   support(usage?: readonly Usage[]): DeviceSupport {
-    const camera = this.describe(usage);
-    const lacking = directionOf(usage) === (camera.queue === 'capture' ? 'output' : 'capture');
-    return cameraSupport(lacking ? { ...camera, formats: [] } : camera);
+    const side = this.#side(usage);
+    const lacking = (directionOf(usage) ?? side.queue.direction) !== side.queue.direction;
+    return lacking ? { formats: [], maxWidth: 0, maxHeight: 0 } : side.support();
   }
 
   /** Throws if the device is streaming or gone. Call it to fail before a negotiation, not in it. */

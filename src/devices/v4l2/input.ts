@@ -59,6 +59,7 @@ export function lockToSignal(queue: Queue): boolean {
   const detected = detectTimings(queue);
   if (!detected && input && input.status & DEAD) throw noSignal(queue, 'no signal');
   if (detected && !isSet(queue, detected)) ioctls.v4l2SetTimings(fd.raw, detected.raw);
+  checkDigitalSignal(queue);
   return announces;
 }
 

@@ -1,6 +1,13 @@
-import { whyNoJpegDecoder } from '../../buffers/jpeg.js';
-import type { BufferLayout, Participant, Request, Usage } from '../../negotiation/index.js';
+import { JPEG_FORMATS, whyNoJpegDecoder } from '../../buffers/jpeg.js';
+import {
+  type BufferLayout,
+  formatInfo,
+  type Participant,
+  type Request,
+  type Usage,
+} from '../../negotiation/index.js';
 import { MAX_UNABLE_LENGTH } from '../../negotiation/limits.js';
+import type { DeviceSupport } from '../device.js';
 import { writesWithCpu } from './cpu-writes.js';
 import {
   type CameraDescription,
@@ -21,7 +28,7 @@ import {
   modeText,
   pipelineFormat,
 } from './modes.js';
-import { cameraParticipant, QUEUE_USAGE, wantedFormats } from './participant.js';
+import { cameraParticipant, cameraSupport, QUEUE_USAGE, wantedFormats } from './participant.js';
 import { fourccsFor, infoOf } from './picture.js';
 import { describeQueue, probeFormat, probeRates } from './probe.js';
 import type { Node, Queue } from './queue.js';
@@ -50,7 +57,7 @@ export class Side {
   }
 
   /** Whether it has JPEG frames, and they can be decoded here. */
-  get decodes(): boolean {
+  get #decodes(): boolean {
     return this.#isCamera && this.#camera.formats.some(isJpeg) && !whyNoJpegDecoder();
   }
 
@@ -69,7 +76,7 @@ export class Side {
     const { current, formats } = this.#camera;
     const size = { width: current?.width || 640, height: current?.height || 480 };
     const plain = formats.filter(({ fourcc }) => drmFormatOf(fourcc));
-    const decodes = (this.minFrameRate > 0 || plain.length === 0) && this.decodes;
+    const decodes = (this.minFrameRate > 0 || plain.length === 0) && this.#decodes;
     const own = drmNamesOf([...(current ? [current] : []), ...formats]);
     const names = [...new Set([...own, ...(decodes ? DECODED_FORMATS : [])])];
     // A webcam is often left at a size that it has only as MJPEG.
@@ -104,13 +111,19 @@ export class Side {
     }
     if (party.unable === undefined)
       return this.writesWithCpu ? { ...party, usage: withCpu } : party;
-    // First, since a long list of sizes may be cut.
+    const others = fixed || request.maxCopies === 0 ? camera : this.#withDecoded(camera);
+    const { unable = party.unable } = cameraParticipant(others, request, usage);
+    // The cause comes first, since a long list of sizes may be cut.
     const cause = noDecoder
       ? `gives ${sizeText(request)} as MJPEG, but ${noDecoder}. Without that it `
       : fixed
         ? 'is fed by a media pipeline, and as that is set up it '
         : '';
-    return { ...party, unable: (cause + party.unable).slice(0, MAX_UNABLE_LENGTH) };
+    return { ...party, unable: (cause + unable).slice(0, MAX_UNABLE_LENGTH) };
+  }
+
+  support(): DeviceSupport {
+    return cameraSupport(this.#withDecoded(this.#camera));
   }
 
   /** How to serve a layout that one of the participant's sets agreed to. */
@@ -121,7 +134,7 @@ export class Side {
     const { plain, jpeg } = this.#modes(camera, request);
     const fourccs = direct ? fourccsFor(layout) : [...info.v4l2, ...info.v4l2Separate];
     const format =
-      (this.decodes ? jpeg : undefined) ??
+      (this.#decodes ? jpeg : undefined) ??
       findFormat({ ...camera, formats: plain }, fourccs, layout) ??
       findFormat(camera, fourccs, layout) ??
       // The driver's answer to S_FMT says more than that the size is not there.
@@ -143,6 +156,16 @@ export class Side {
     if (!noDecoder) return undefined;
     const [slow, fast] = [modeText(format, layout), modeText(jpeg, layout)];
     return `${this.queue.path} gives ${sizeText(layout)} as ${slow}. It has ${fast}, but ${noDecoder}`;
+  }
+
+  /** For lists of what would work: as if the camera itself gave all that JPEG is decoded to. */
+  #withDecoded(camera: CameraDescription): CameraDescription {
+    if (!this.#decodes) return camera;
+    const fourccs = JPEG_FORMATS.flatMap((name) => formatInfo(name)?.v4l2[0] ?? []);
+    const decoded = camera.formats
+      .filter(isJpeg)
+      .flatMap(({ sizes }) => fourccs.map((fourcc) => ({ fourcc, sizes })));
+    return { ...camera, formats: [...camera.formats, ...decoded] };
   }
 
   #modes({ formats }: CameraDescription, request: Request): Modes {
