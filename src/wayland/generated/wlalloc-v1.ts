@@ -530,9 +530,9 @@ export interface WlallocCollectionV1Events {
    * The member must now accept or reject, unless this was a dry run.
    *
    * If others is 0, nobody else has to agree, and a member that accepts may
-   * use the buffers at once without waiting for ready. The server does not
-   * withdraw such buffers unless the member rejects them, though it may end
-   * a membership whose first offer goes unanswered.
+   * use the buffers at once without waiting for ready. If the offer is of a
+   * new generation, the server withdraws it only when the member rejects it,
+   * though it may end a membership whose first offer goes unanswered.
    *
    * @param count buffers in the pool
    * @param others other members that this offer also went to
@@ -1396,9 +1396,9 @@ export class WlallocCollectionV1Resource extends Resource<WlallocCollectionV1Req
    * The member must now accept or reject, unless this was a dry run.
    *
    * If others is 0, nobody else has to agree, and a member that accepts may
-   * use the buffers at once without waiting for ready. The server does not
-   * withdraw such buffers unless the member rejects them, though it may end
-   * a membership whose first offer goes unanswered.
+   * use the buffers at once without waiting for ready. If the offer is of a
+   * new generation, the server withdraws it only when the member rejects it,
+   * though it may end a membership whose first offer goes unanswered.
    *
    * @param count buffers in the pool
    * @param others other members that this offer also went to
