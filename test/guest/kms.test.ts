@@ -68,12 +68,14 @@ describe.skipIf(lacksGuest('stock'))('virtio-gpu', () => {
     expect(await kms.colorsAt([0, 0])).toBeUndefined();
   });
 
-  test('refuses by test commit a buffer that does not fill its only plane', async () => {
+  test('refuses by test commit a buffer that is not the size of its only plane', async () => {
     await kms.open(card());
     expect(await kms.tryImport('drm-dumb', { width: 64, height: 64 })).toMatch(
       /^no plane passes a test commit of 64x64 XRGB8888 .* on a 320x180 screen$/,
     );
-    expect(await kms.tryImport('drm-dumb', { width: 640, height: 480 })).toBeUndefined();
+    expect(await kms.tryImport('drm-dumb', { width: 640, height: 480 })).toBe(
+      'no plane scales 640x480 down to the 320x180 screen',
+    );
   });
 
   test('paints off screen, on two canvases in turn', async () => {
