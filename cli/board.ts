@@ -5,7 +5,8 @@ import {
 } from '../compositor-demo/outputs/virtual-planes.js';
 import { type DisplayOptions, rotationsOf } from '../src/devices/kms/participant.js';
 import { MAX_DUMP_BYTES } from '../src/dumps/dump.js';
-import { isScenario, readDisplayDump } from '../src/dumps/read.js';
+import { jsonIn, kindOfFile } from '../src/dumps/json-text.js';
+import { readDisplayDump } from '../src/dumps/read.js';
 import { InputError, parseScenario } from '../src/negotiation/index.js';
 import { complain } from './terminal.js';
 import { inFile, readUserFile } from './user-file.js';
@@ -20,8 +21,8 @@ export function boardPlanes(
     throw new InputError(`--display is for the headless output, not ${output}`);
   const bytes = readUserFile(path, MAX_DUMP_BYTES);
   return inFile(path, () => {
-    if (isScenario(bytes)) {
-      const party = parseScenario(bytes).participants.find(
+    if (kindOfFile(bytes) === 'scenario') {
+      const party = parseScenario(jsonIn(bytes)).participants.find(
         ({ name, usage = [] }) => name === 'display' || rotationsOf(usage).length > 0,
       );
       if (!party) throw new InputError('no participant is named display or has that usage');

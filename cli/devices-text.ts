@@ -3,6 +3,8 @@ import { planeFormats } from '../src/devices/kms/description.js';
 import type { DisplayNode } from '../src/devices/kms/nodes.js';
 import { type CameraDescription, drmNamesOf, sizeText } from '../src/devices/v4l2/description.js';
 import type { VideoNode } from '../src/devices/v4l2/nodes.js';
+import { VIDEO_FORMATS } from '../src/dumps/answer/attempt.js';
+import { formatInfo } from '../src/negotiation/index.js';
 import { paragraphs, plural } from './text.js';
 
 /** A name, and the lines that stand beside it. */
@@ -69,6 +71,12 @@ function allocator(entry: SurveyedAllocator): Row {
 
 function some(formats: readonly string[]): string {
   const more = formats.length - FORMATS_SHOWN;
-  const shown = formats.slice(0, FORMATS_SHOWN).join(' ') || 'no known format';
+  // Some of each kind: the first six of either would all be 32-bit RGB, or all YUV.
+  const known = VIDEO_FORMATS.filter((name) => formats.includes(name));
+  const rgb = known.filter((name) => !formatInfo(name)?.yuv);
+  const yuv = known
+    .filter((name) => !rgb.includes(name))
+    .slice(0, FORMATS_SHOWN - Math.min(rgb.length, 2));
+  const shown = [...yuv, ...rgb].slice(0, FORMATS_SHOWN).join(' ') || 'no known format';
   return more > 0 ? `${shown} and ${more} more` : shown;
 }

@@ -1,6 +1,7 @@
-import type { Answer, DeviceReport } from '../../src/dumps/answer.js';
+import type { Answer, DeviceReport } from '../../src/dumps/answer/answer.js';
 import { titleOf } from '../../src/dumps/dump.js';
 import { paragraphs } from '../text.js';
+import { nextSteps, renderOptions } from './advice.js';
 import { jsonOf, renderResult } from './report.js';
 
 const LINE_WIDTH = 100;
@@ -8,11 +9,25 @@ const LABEL_WIDTH = 17;
 
 /** The report of a negotiation, between the answer and what it rests on. */
 export function renderAnswer(answer: Answer): string[] {
-  const { scenario, result, memory, devices } = answer;
+  const { scenario, result, summary, memory, memoryAssumed, devices } = answer;
+  const steps = nextSteps(answer);
+  const whose = memoryAssumed ? 'The allocator is assumed.' : "The allocator is the machine's own.";
+  const advice = [
+    renderOptions(answer),
+    steps.length > 0
+      ? ['Next:', ...steps.flatMap((step) => wrapped(step, 2).map((line) => `  ${line}`))]
+      : [],
+  ];
+  // Colours that nobody stated would read as the camera's.
+  const report = renderResult(
+    scenario,
+    result.ok && answer.colorsAssumed ? { ...result, colorEncoding: undefined } : result,
+  );
   return paragraphs([
-    headline(answer),
-    renderResult(scenario, result),
-    memory ? [`Memory needed: ${memory}. The allocator is assumed.`] : [],
+    summary ? [summary] : [],
+    report,
+    memory ? [`Memory needed: ${memory}. ${whose}`] : [],
+    ...advice,
     ...devices.map(renderDevice),
   ]);
 }
@@ -21,24 +36,9 @@ export function jsonOfAnswer({ scenario, result, ...rest }: Answer): object {
   const { width, height } = scenario.request;
   return {
     ...(rest.devices.length > 0 && { width, height, ...rest }),
+    ...(rest.conversions && { conversions: rest.conversions }),
     ...jsonOf(scenario, result),
   };
-}
-
-function headline({ scanout, result, devices }: Answer): string[] {
-  if (!scanout) return [];
-  if (scanout === 'yes') {
-    const ifs = devices.flatMap(({ participant, conditions }) =>
-      conditions.map((condition) => `${participant} ${condition}`),
-    );
-    if (ifs.length > 0) return [`Only if ${ifs.join(' and ')}: then it scans out with no copy.`];
-    return ['Yes: it scans out with no copy, if what is assumed below holds.'];
-  }
-  if (scanout === 'unknown')
-    return ['Not known: the compositor takes these buffers, but names no plane for them.'];
-  return [
-    result.ok ? 'No: each frame must be copied.' : 'No: by what was read, it cannot scan out.',
-  ];
 }
 
 function renderDevice(device: DeviceReport): string[] {
@@ -59,18 +59,18 @@ function renderDevice(device: DeviceReport): string[] {
     `${participant}: ${which.filter(Boolean).join(', ')}`,
     ...Object.entries(lists).flatMap(([label, facts]) =>
       facts
-        .flatMap(wrapped)
+        .flatMap((fact) => wrapped(fact, LABEL_WIDTH))
         .map((line, index) => (index === 0 ? `  ${label}` : '').padEnd(LABEL_WIDTH) + line),
     ),
   ];
 }
 
-function wrapped(text: string): string[] {
+function wrapped(text: string, margin: number): string[] {
   const [first = '', ...words] = text.split(' ');
   const lines = [first];
   for (const word of words) {
     const longer = `${lines.at(-1)} ${word}`;
-    if (longer.length > LINE_WIDTH - LABEL_WIDTH) lines.push(`  ${word}`);
+    if (longer.length > LINE_WIDTH - margin) lines.push(`  ${word}`);
     else lines[lines.length - 1] = longer;
   }
   return lines;

@@ -24,7 +24,8 @@ export function renderLayout(layout: Layout): string[] {
     const known = planes?.map(
       ({ offset, stride }, plane) => `plane ${plane}: offset ${offset}, stride ${stride}`,
     );
-    const estimate = 'The size is that of a linear buffer, and stands in until one is made.';
+    const model = format?.linear === false ? 'the uncompressed picture' : 'a linear buffer';
+    const estimate = `The size is that of ${model}, and stands in until one is made.`;
     return [
       `The layout of ${modifierName(modifier)} belongs to the allocating driver.`,
       ...(known ?? [estimate]),

@@ -1,3 +1,4 @@
+import { VIDEO_FORMATS } from '../../src/dumps/answer/attempt.js';
 import type {
   Agreement,
   CapabilitySet,
@@ -14,6 +15,7 @@ import { columns, paragraphs } from '../text.js';
 /** Parties side by side before the table continues below. */
 const PARTIES_ACROSS = 4;
 const CELL_WIDTH = 28;
+const ITEMS_SHOWN = 4;
 
 interface Column {
   readonly title: string;
@@ -22,11 +24,12 @@ interface Column {
 
 /**
  * A column for each party, then the merged result. With an agreement a column shows the party's
- * chosen set; without one, all that its sets offer, with `|` between alternatives.
+ * chosen set; without one, all that its sets take, with `|` between alternatives.
  */
 export function renderTable({ participants }: Scenario, result: Result): string[] {
+  const order = result.ok ? [result.format, ...VIDEO_FORMATS] : VIDEO_FORMATS;
   const parties = participants.map((party, index) =>
-    partyColumn(party, result.ok ? result.chosen.slice(index, index + 1) : party.sets),
+    partyColumn(party, result.ok ? result.chosen.slice(index, index + 1) : party.sets, order),
   );
   const merged = result.ok ? [mergedColumn(result)] : [];
   const labels = new Set([...parties, ...merged].flatMap(({ cells }) => [...cells.keys()]));
@@ -57,17 +60,16 @@ function fitted(cell: string): string {
 function partyColumn(
   { name, usage = [], buffers = {} }: Participant,
   sets: readonly CapabilitySet[],
+  order: readonly string[],
 ): Column {
+  const formats = [...new Set(sets.flatMap((set) => set.formats ?? 'any'))];
+  // A list that is cut short shows the agreed format, and then those that matter for video.
+  const cut = formats.length > ITEMS_SHOWN;
+  const useful = cut ? order.filter((format) => formats.includes(format)) : [];
   const modifiers = sets.flatMap<bigint | 'any'>((set) => set.modifiers ?? 0n);
   const cells = new Map([
     ['usage', usage.map(usageName).join(' ')],
-    [
-      'formats',
-      few(
-        sets.flatMap((set) => set.formats ?? 'any'),
-        String,
-      ),
-    ],
+    ['formats', few([...useful, ...formats], String)],
     ['modifiers', few(modifiers, (one) => (one === 'any' ? one : modifierName(one)))],
     ['copies', alternatives(sets.map(({ copies = 0 }) => String(copies)))],
     [
@@ -131,7 +133,7 @@ function alternatives(texts: readonly string[]): string {
 /** As many as fit in a cell, and a count of the rest. */
 function few<Item>(items: readonly Item[], nameOf: (item: Item) => string): string {
   const distinct = [...new Set(items)];
-  const names = distinct.slice(0, 4).map(nameOf);
+  const names = distinct.slice(0, ITEMS_SHOWN).map(nameOf);
   while (names.length > 1 && names.join(' ').length > CELL_WIDTH - 6) names.pop();
   const rest = distinct.length - names.length;
   return [...names, ...(rest > 0 ? [`+${rest}`] : [])].join(' ');

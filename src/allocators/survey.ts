@@ -24,18 +24,23 @@ export async function survey(config: Config): Promise<Survey> {
   const displays = listDisplayNodes();
   const working = displays.filter(({ description }) => description);
   const path = (working.find(({ screens }) => screens.length > 0) ?? working[0])?.path;
+  const allocators = await surveyAllocators(config, path);
+  return { displays, cameras: listVideoNodes(), allocators };
+}
+
+/** With the dumb buffers and the GBM of the display at `path`. The usable ones come first, by rank. */
+export async function surveyAllocators(
+  config: Config,
+  path: string | undefined,
+): Promise<SurveyedAllocator[]> {
   using fd = path === undefined ? undefined : openNode(path);
   using allocators = Allocators.open({ config, drm: path && fd ? { path, fd } : undefined });
   const tried = await Promise.all([...allocators].map(tryOut));
-  return {
-    displays,
-    cameras: listVideoNodes(),
-    allocators: [
-      ...tried.filter(({ usable }) => usable),
-      ...tried.filter(({ usable }) => !usable),
-      ...allocators.unusable.map((entry) => ({ ...entry, usable: false as const })),
-    ],
-  };
+  return [
+    ...tried.filter(({ usable }) => usable),
+    ...tried.filter(({ usable }) => !usable),
+    ...allocators.unusable.map((entry) => ({ ...entry, usable: false as const })),
+  ];
 }
 
 /** A device that opens may still make nothing, as GBM does without its Mesa driver. */

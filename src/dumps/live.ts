@@ -1,27 +1,25 @@
 /** A device node in the place of a dump. */
 
 import { KmsDevice } from '../devices/kms/device.js';
-import type { DisplayOptions } from '../devices/kms/participant.js';
+import { CAP, drm } from '../devices/kms/ioctls.js';
+import { readConnectors, readCrtcs } from '../devices/kms/objects.js';
 import { V4l2Device } from '../devices/v4l2/device.js';
-import { InputError } from '../negotiation/index.js';
+import { InputError, LINEAR } from '../negotiation/index.js';
 import { messageOf } from '../sys/errors.js';
-import type { Source } from './source.js';
+import type { DumpedCamera, DumpedDisplay } from './dump.js';
+import { PRIME_EXPORT } from './readers/display.js';
 
-/** Throws an InputError if the node cannot be used. The caller disposes the result. */
-export function openSource(
-  path: string,
-  kind: 'camera' | 'display',
-  options: DisplayOptions,
-): Source & Disposable {
+function asInput<Value>(call: () => Value): Value {
   try {
-    return kind === 'camera' ? openCamera(path) : openDisplay(path, options);
+    return call();
   } catch (cause) {
     throw new InputError(messageOf(cause), { cause });
   }
 }
 
-function openCamera(node: string): Source & Disposable {
-  const device = V4l2Device.open(node);
+/** Throws an InputError if the node cannot be used. The caller disposes the result. */
+export function openCamera(node: string): DumpedCamera & Disposable {
+  const device = asInput(() => V4l2Device.open(node));
   return {
     kind: 'camera',
     tool: 'V4L2',
@@ -30,22 +28,42 @@ function openCamera(node: string): Source & Disposable {
     gaps: [],
     listed: true,
     description: device.describe(),
-    live: (request) => device.participant(request),
+    probe: (request) => asInput(() => device.describe(undefined, request)),
     [Symbol.dispose]: () => device[Symbol.dispose](),
   };
 }
 
-function openDisplay(node: string, options: DisplayOptions): Source & Disposable {
-  const device = KmsDevice.open(node, options);
-  return {
-    kind: 'display',
-    tool: 'KMS',
-    node,
-    driver: device.description.driver,
-    gaps: [],
-    crtcs: new Map(),
-    description: device.description,
-    live: (request) => device.participant(request),
-    [Symbol.dispose]: () => device[Symbol.dispose](),
-  };
+/** Throws an InputError if the node cannot be used. */
+export function readDisplay(node: string): DumpedDisplay {
+  return asInput(() => {
+    using device = KmsDevice.open(node);
+    const { description } = device;
+    const party = device.participant({ width: 1, height: 1, formats: ['XRGB8888'] });
+    // The smallest is what holds for every format. The driver table adds the rest again.
+    const alignments = party.sets
+      .filter(({ modifiers }) => modifiers?.[0] === LINEAR)
+      .map(({ constraints }) => constraints?.strideAlign ?? 1);
+    const strideAlign = alignments.length > 0 ? Math.min(...alignments) : 1;
+    const connectors = readConnectors(device.fd, false).filter(({ type }) => type !== 'Writeback');
+    return {
+      kind: 'display',
+      tool: 'KMS',
+      node,
+      driver: description.driver,
+      gaps: [],
+      description,
+      connected: device.screens().length > 0,
+      primeExport: (drm().drmCapability(device.fd.raw, CAP.prime) & PRIME_EXPORT) !== 0,
+      crtcs: readCrtcs(device.fd).map(({ id, mask, mode }) => ({
+        id,
+        active: mode !== undefined,
+        ports: connectors
+          .filter(({ possibleCrtcs }) => possibleCrtcs & mask)
+          .map(({ name }) => name),
+      })),
+      bare: [],
+      hiddenModifiers: [],
+      probed: { device: party.device, ...(strideAlign > 1 && { strideAlign }) },
+    };
+  });
 }

@@ -1,29 +1,36 @@
 import type { DisplayDescription } from '../devices/kms/description.js';
+import { reachesScreen } from '../devices/kms/description.js';
 import { InputError } from '../negotiation/index.js';
-import { readDrmInfoJson } from './drm-info-json.js';
-import { readDrmInfoText } from './drm-info-text.js';
 import {
-  type DumpedDevice,
+  type Dump,
   MAX_DUMP_BYTES,
+  problemOf,
   type Reading,
   titleOf,
   type Unreadable,
 } from './dump.js';
-import { readModetest } from './modetest.js';
-import { checkCount, Paste } from './paste.js';
-import { readV4l2Ctl } from './v4l2-ctl.js';
-import { readWaylandInfo } from './wayland-info.js';
-
-export interface Dump {
-  /** Never empty. */
-  readonly devices: readonly DumpedDevice[];
-  readonly unreadable: readonly Unreadable[];
-}
+import { jsonIn, kindOfFile } from './json-text.js';
+import { readMachine } from './machine.js';
+import { readCam } from './readers/cam.js';
+import { readDrmInfoJson } from './readers/drm-info-json.js';
+import { readDrmInfoText } from './readers/drm-info-text.js';
+import { readKmsprint } from './readers/kmsprint.js';
+import { readModetest } from './readers/modetest.js';
+import { findOtherTools } from './readers/other-tools.js';
+import { checkCount, Paste } from './readers/paste.js';
+import { readV4l2Ctl } from './readers/v4l2-ctl.js';
+import { readWaylandInfo } from './readers/wayland-info.js';
 
 /** One bug report can hold the output of several tools, so each reader looks at all of it. */
-const READERS = [readV4l2Ctl, readDrmInfoJson, readDrmInfoText, readModetest, readWaylandInfo];
-
-const SIGN_OF_DUMP = /"(?:driver|raw_value|modifier)"|Planes|Pixel Format|\[0\]: |interface: /;
+const READERS = [
+  readV4l2Ctl,
+  readCam,
+  readDrmInfoJson,
+  readDrmInfoText,
+  readModetest,
+  readKmsprint,
+  readWaylandInfo,
+];
 
 /** A damaged paste can have a gap on every line. */
 const MOST_GAPS = 6;
@@ -37,7 +44,10 @@ export function readDump(input: string | Uint8Array): Dump {
   const readings = READERS.flatMap((read) => read(paste));
   checkCount(readings.length, 'devices');
   const elided = paste.elision ? [`line ${paste.elision} stands for something left out`] : [];
-  const unreadable = readings.filter(isUnreadable);
+  const others = findOtherTools(paste).filter(({ kind }) =>
+    readings.every((reading) => reading.kind !== kind),
+  );
+  const unreadable = [...readings.filter(isUnreadable), ...others];
   const devices = readings.flatMap((reading) => {
     if (isUnreadable(reading)) return [];
     return { ...reading, gaps: [...new Set([...elided, ...reading.gaps])].slice(0, MOST_GAPS) };
@@ -47,15 +57,17 @@ export function readDump(input: string | Uint8Array): Dump {
 }
 
 /**
- * The display in the output of `drm_info`, `drm_info -j` or `modetest`: of several, the first that
- * has a screen, with the planes of its first CRTC. `notes` says which that was and what the paste
+ * The display in the output of `drm_info`, `drm_info -j`, `modetest` or `kmsprint`: of several, the
+ * first that has a screen, with the planes of its first CRTC that can drive one. `notes` says which that was and what the paste
  * lacks. Throws an InputError if there is none.
  */
 export function readDisplayDump(input: string | Uint8Array): {
   display: DisplayDescription;
   notes: string[];
 } {
-  const { devices, unreadable } = readDump(input);
+  const bytes = Buffer.from(input);
+  const { devices, unreadable } =
+    kindOfFile(bytes) === 'machine' ? readMachine(jsonIn(bytes)) : readDump(input);
   const displays = devices.filter((device) => device.kind === 'display');
   const chosen = displays.find(({ connected }) => connected) ?? displays[0];
   const broken = unreadable.filter(({ kind }) => kind === 'display');
@@ -63,37 +75,30 @@ export function readDisplayDump(input: string | Uint8Array): {
     const other = `it describes a ${devices[0]?.kind}, not a display's planes; use \`drm_info\` or \`modetest -p\``;
     throw new InputError(broken[0] ? problemOf(broken[0]) : other);
   }
-  const { description, crtcs } = chosen;
-  const primary = description.planes.find(({ type }) => type === 'primary');
-  const mask = (primary && crtcs.get(primary.id)) ?? ~0;
-  const first = mask & -mask;
+  const { description } = chosen;
+  const primary = description.planes.find(
+    (plane) => plane.type === 'primary' && reachesScreen(plane, description),
+  );
+  const mask = primary?.possibleCrtcs ?? ~0;
+  const lit = description.crtcs?.findIndex(({ hasScreen }, bit) => hasScreen && mask & (1 << bit));
+  const first = lit !== undefined && lit >= 0 ? 1 << lit : mask & -mask;
   const planes = description.planes.filter((plane) =>
-    plane.type === 'primary' ? plane === primary : (crtcs.get(plane.id) ?? ~0) & first,
+    plane.type === 'primary' ? plane === primary : (plane.possibleCrtcs ?? ~0) & first,
   );
   const choice = `of ${displays.length} displays, ${titleOf(chosen)} is used`;
   return {
     display: { ...chosen.description, planes },
-    notes: [...(displays.length > 1 ? [choice] : []), ...broken.map(problemOf), ...chosen.gaps],
+    notes: [
+      ...(displays.length > 1 ? [choice] : []),
+      ...broken.map(problemOf),
+      ...chosen.gaps,
+      ...(chosen.bare.length > 0 ? ['the types of planes without properties are assumed'] : []),
+    ],
   };
-}
-
-/** Whether a file is meant as a scenario, so that its mistakes are those of one. */
-export function isScenario(input: Uint8Array): boolean {
-  // Without its zeros, UTF-16 reads as ASCII.
-  const text = Buffer.from(input).toString('latin1').replaceAll('\0', '');
-  const keyed = /"(?:request|participants)"\s{0,64}:/.test(text);
-  const opensAsJson = /^[^!-~]{0,256}(?:\{|\[(?!\s{0,8}\w))/.test(text);
-  return (keyed && opensAsJson) || ((keyed || opensAsJson) && !SIGN_OF_DUMP.test(text));
 }
 
 function isUnreadable(reading: Reading): reading is Unreadable {
   return 'problem' in reading;
-}
-
-export function problemOf(reading: Unreadable): string {
-  return (reading.node ?? reading.driver)
-    ? `${titleOf(reading)}: ${reading.problem}`
-    : reading.problem;
 }
 
 function whyNothing({ text }: Paste, unreadable: readonly Unreadable[]): string {
@@ -104,5 +109,5 @@ function whyNothing({ text }: Paste, unreadable: readonly Unreadable[]): string 
   if (/\(0x[\da-f]{8}\)|in_formatsblob|Size:(?:Discrete|Stepwise)/.test(text)) {
     return 'this is a fragment, without the plane or format that it belongs to; paste the whole output';
   }
-  return 'not a scenario, nor the output of drm_info, modetest, v4l2-ctl or wayland-info';
+  return 'not a scenario, nor the output of drm_info, modetest, kmsprint, v4l2-ctl, cam --info or wayland-info';
 }

@@ -80,7 +80,7 @@ describe('a picture that the camera cannot give is a conflict that says what wou
     const party = cameraParticipant(WEBCAM, HD);
     expect(decodeUsage(encodeUsage(party)).unable).toMatch(/^gives 1920x1080 only as MJPG/);
     expect(() => encodeUsage({ unable: 'x'.repeat(513) })).toThrow('over the limit of 512');
-    const wordy = cameraWith(format('HM12', { label: 'x'.repeat(600) }));
+    const wordy = cameraWith(format('ZZ99', { label: 'x'.repeat(600) }));
     expect(cameraParticipant(wordy, HD).unable).toHaveLength(512);
   });
 

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { LINEAR } from 'wlalloc';
-import { answer, MAX_COMBINATIONS } from '../../src/dumps/answer.js';
+import { answer } from '../../src/dumps/answer/answer.js';
+import { MAX_COMBINATIONS } from '../../src/dumps/answer/pick.js';
 import { readDump } from '../../src/dumps/read.js';
 import {
   CURRENT,
@@ -34,7 +35,7 @@ test('a shared format scans out, and each fact is under its source', () => {
     read: expect.arrayContaining(['planes that take YUYV LINEAR: 52']),
     driverTable: expect.arrayContaining([expect.stringContaining('multiples of 64')]),
     configuration: ['offsetAlign 4096'],
-    unknown: expect.arrayContaining(['whether it needs contiguous memory']),
+    unknown: expect.arrayContaining(['its limits on scaling and bandwidth']),
   });
   expect(devices[1]!.conditions).toEqual([]);
 });
@@ -76,7 +77,7 @@ test("the size is the camera's current one, and another is a condition", () => {
 test.each([
   [modetest({ driver: 'vc4' }), 'contiguous', /physically contiguous/],
   [drmInfo({ driver: 'mxsfb-drm' }), 'contiguous', /32 address bits/],
-  [drmInfo({ prime: 2 }), 'drm-dumb', /imports no others/],
+  [drmInfo({ prime: 2 }), 'drm-dumb', /own dumb buffers/],
 ])('%#: the answer names the memory that is needed', (display, allocator, memory) => {
   expect(ask([WEBCAM, display])).toMatchObject({
     scanout: 'yes',

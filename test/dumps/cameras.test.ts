@@ -18,7 +18,10 @@ test('a list gives formats, labels and sizes, with or without its heading', () =
       sizes: [{ width: 1920, height: 1080 }, VGA],
     },
     { fourcc: fourccOf('YUYV'), label: 'Plain', sizes: [VGA, { width: 848, height: 480 }] },
-  ];
+  ].map((format) => ({
+    ...format,
+    frameRates: format.sizes.map((size) => ({ ...size, rates: [30] })),
+  }));
   expect(described(WEBCAM)).toEqual({ name: 'camera', queue: 'capture', formats });
   expect(described(WEBCAM.slice(WEBCAM.indexOf('[0]'))).formats).toEqual(formats);
 });

@@ -36,7 +36,7 @@ test('the recorded tools agree on vkms', () => {
   const [virtio, vkms] = readDump(recorded('drm_info')).devices;
   expect(virtio).toMatchObject({ node: '/dev/dri/card2', driver: 'virtio_gpu', gaps: [] });
   expect(described(recorded('drm_info')).planes).toEqual([
-    { id: 32, type: 'primary', formats: [{ format: 'XRGB8888' }] },
+    { id: 32, type: 'primary', possibleCrtcs: 1, formats: [{ format: 'XRGB8888' }] },
   ]);
   const { planes } = described(recorded('modetest-vkms'));
   expect(planes).toHaveLength(10);

@@ -1,10 +1,20 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { InputError } from 'wlalloc';
-import { answer } from '../../src/dumps/answer.js';
+import { answer } from '../../src/dumps/answer/answer.js';
 import { MAX_DUMP_BYTES, MOST } from '../../src/dumps/dump.js';
 import { readDump } from '../../src/dumps/read.js';
-import { described, drmInfo, formatList, PLANES, SAMPLES, WEBCAM, waylandInfo } from './samples.js';
+import {
+  CAM,
+  described,
+  drmInfo,
+  formatList,
+  KMSPRINT,
+  PLANES,
+  SAMPLES,
+  WEBCAM,
+  waylandInfo,
+} from './samples.js';
 
 const FUZZ = {
   numRuns: Number(process.env.WLALLOC_FUZZ_RUNS ?? 500),
@@ -105,6 +115,12 @@ describe.each(Object.entries(SAMPLES))('%s', (_, text) => {
   });
 });
 
+describe.each(Object.entries({ kmsprint: KMSPRINT, 'cam --info': CAM }))('%s', (_, text) => {
+  test.each(Object.entries(MESSES))('reads the same with %s', (_, spoil) => {
+    expect(described(spoil(text))).toEqual(described(text));
+  });
+});
+
 test('one report can hold every tool', () => {
   const { devices, unreadable } = readDump(Object.values(SAMPLES).join('\n'));
   expect(unreadable).toEqual([]);
@@ -114,7 +130,7 @@ test('one report can hold every tool', () => {
 });
 
 test('any damage gives an answer or an InputError', () => {
-  const texts = Object.values(SAMPLES);
+  const texts = [...Object.values(SAMPLES), KMSPRINT, CAM];
   const filler = fc.oneof(
     fc.string({ unit: 'binary', maxLength: 4 }),
     fc.constantFrom('0', '99999999999', '-1', '0x', '\n', '"', 'null', '1e9'),

@@ -51,6 +51,7 @@ export const EXPECTED_PLANES = PLANES.map(({ id, type, formats }) => ({
     format: formatInfo(code)?.name ?? code,
     modifiers,
   })),
+  possibleCrtcs: 1,
   rotations: [0, 180],
   colorEncodings: ['bt709', 'bt601'],
 }));
@@ -282,6 +283,33 @@ interface: 'zwp_linux_dmabuf_v1', version:  4, name:  3
 \t\t0x3231564e = 'NV12'; 0x0100000000000002 = INTEL_Y_TILED
 \t\t0x20203843 = 'C8  '; 0x0000000000000000 = LINEAR
 interface: 'xdg_wm_base',       version:  4, name:  4
+`;
+
+export const KMSPRINT = `Connector 0 (32) HDMI-A-1 (connected)
+Encoder 0 (31) TMDS
+Crtc 0 (60) 1920x1080@60.00 148.500 1920/88/44/148/+ 1080/4/5/36/+ 60 (60.00) P|D
+Plane 0 (47) fb-id: 90 (crtcs: 0) 0,0 1920x1080 -> 0,0 1920x1080 (XR24 AR24 RG16 C8   XB24)
+    type (8) = 1 (Primary) [Overlay=0|Primary=1|Cursor=2] (immutable)
+Plane 1 (53) (crtcs: 0) 0,0 0x0 -> -8,0 0x0 (XR24 NV12 YUYV)
+    type (8) = 0 (Overlay) [Overlay=0|Primary=1|Cursor=2] (immutable)
+    IN_FORMATS (30) = blob-id 54 len 64 (immutable)
+    COLOR_ENCODING (55) = 1 (ITU-R BT.709 YCbCr) [ITU-R BT.601 YCbCr=0|ITU-R BT.709 YCbCr=1]
+    COLOR_RANGE (56) = 0 (YCbCr limited range) [YCbCr limited range=0|YCbCr full range=1]
+FB 90 1920x1080 XR24
+`;
+
+export const CAM = `[0:00:09.000000001] [77]  INFO Camera camera_manager.cpp:1 libcamera v0.4.0
+Using camera /base/i2c@1/sensor@10 as cam0
+0: 800x600-NV12/sYCC
+ * Pixelformat: RGB888 (64x64)-(3280x2464)/(+2,+2)
+  - 160x120
+  - 3200x2400
+ * Pixelformat: NV12 (640x480)-(1280x720)/(+0,+0)
+  - 640x480
+  - 800x600
+  - 1280x720
+ * Pixelformat: SRGGB10_CSI2P (3280x2464)-(3280x2464)/(+1,+1)
+  - 3280x2464
 `;
 
 export const SAMPLES = {

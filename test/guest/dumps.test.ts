@@ -13,12 +13,18 @@ describe.skipIf(lacksGuest('lab') || lacks('drm_info', 'modetest', 'v4l2-ctl', '
 
     test.each(['vkms', 'virtio_gpu'] as const)('%s', async (driver) => {
       const node = guest.device(driver);
-      const { planes, crtcs: _crtcs, ...rest } = await live.display(node);
+      const { planes, ...rest } = await live.display(node);
       // virtio-gpu hides its cursor from an atomic client that does not know of hotspots.
       const video = (all) =>
         all
           .filter(({ type }) => type !== 'cursor')
-          .map(({ id, type, formats, rotations }) => ({ id, type, formats, rotations }));
+          .map(({ id, type, formats, rotations, possibleCrtcs }) => ({
+            id,
+            type,
+            formats,
+            rotations,
+            possibleCrtcs,
+          }));
       expect(video(planes)).not.toEqual([]);
       for (const command of ['drm_info', 'drm_info -j']) {
         const found = readDump(await paste(command)).devices.find((each) => each.node === node);
@@ -67,6 +73,38 @@ describe.skipIf(lacksGuest('lab') || lacks('drm_info', 'modetest', 'v4l2-ctl', '
       });
       const dumps = `<(v4l2-ctl -d ${camera} --all --list-formats-ext 2>&1) <(drm_info ${display} 2>&1)`;
       expect(await explain(dumps)).toMatchObject({ scanout, width, height, format, planes });
+      await guest.expectNoDmabufs();
+    });
+
+    test('explain answers from a dump of the machine as it does from its nodes', async () => {
+      const saved = await guest.run(`${WLALLOC} devices --dump /tmp/machine.json --size 320x180`);
+      expect(saved).toMatchObject({ status: 0, stdout: '', stderr: '' });
+      const explain = async (options) => {
+        const { stdout, stderr } = await guest.run(`${WLALLOC} explain --json ${options}`);
+        expect(stderr).toBe('');
+        const { devices, ...answer } = JSON.parse(stdout);
+        const facts = devices.map(({ node, read, unknown, conditions }) => ({
+          node,
+          read,
+          unknown,
+          conditions,
+        }));
+        return { ...answer, facts };
+      };
+      const scanouts: string[] = [];
+      for (const [camera, display, options] of [
+        ['vivid', 'vkms', ''],
+        ['vim2m', 'virtio_gpu', '--size 320x180'],
+      ] as const) {
+        const nodes = [guest.device(camera), guest.device(display)];
+        const live = await explain(`${nodes.join(' ')} ${options}`);
+        expect(
+          await explain(`/tmp/machine.json --node ${nodes.join(' --node ')} ${options}`),
+        ).toEqual(live);
+        expect(live.memoryAssumed).not.toBe(true);
+        scanouts.push(live.scanout);
+      }
+      expect(scanouts).toEqual(['yes', 'no']);
       await guest.expectNoDmabufs();
     });
 

@@ -48,6 +48,8 @@ export interface CameraFormat {
   readonly fourcc: number;
   /** The driver's words, such as `Motion-JPEG`. */
   readonly label?: string;
+  /** What to call it in place of its code, where it came from a tool that has names of its own. */
+  readonly name?: string;
   readonly compressed?: boolean;
   /** Absent: not known, so any size is taken on trust. */
   readonly sizes?: readonly (FrameSize | FrameSizeRange)[];
@@ -79,6 +81,8 @@ export interface CameraDescription {
    * every format that it could write, and only those that match the pipeline will stream.
    */
   readonly mediaController?: boolean;
+  /** What holds for a format and size whose layout does not say. The colours are those of YUV. */
+  readonly defaults?: Pick<CameraLayout, 'field' | 'colorEncoding' | 'colorRange'>;
   /** How many buffers the driver needs to keep going. */
   readonly minBuffers?: number;
   /** Absent: not known, and assumed, since nearly every driver does. */
@@ -169,5 +173,3 @@ export function fourccText(fourcc: number): string {
   const letters = String.fromCharCode(...[0, 8, 16, 24].map((shift) => (fourcc >> shift) & 0x7f));
   return letters.replace(/[^ -~]/g, '?').trimEnd() + (fourcc >>> 31 ? '-BE' : '');
 }
-
-export { comesInSize as offersSize };

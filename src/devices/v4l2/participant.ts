@@ -1,10 +1,12 @@
 /** From a description to a participant. Nothing here touches a device. */
+import { v4l2Format } from '../../negotiation/formats.js';
 import {
   type CapabilitySet,
   type Constraints,
   FORMATS,
   type FormatInfo,
   formatInfo,
+  LINEAR,
   type Participant,
   planeExtent,
   type Request,
@@ -16,11 +18,13 @@ import {
   type CameraDescription,
   type CameraFormat,
   type CameraLayout,
+  comesInSize,
   drmFormatOf,
   drmNamesOf,
   type FrameSize,
   findFormat,
   layoutAt,
+  splitsFields,
 } from './description.js';
 import { whyNoFormat } from './shortfall.js';
 
@@ -78,9 +82,11 @@ export function wantedFormats({ formats }: Request): readonly FormatInfo[] {
 }
 
 function setsFor(camera: CameraDescription, info: FormatInfo, size: FrameSize): CapabilitySet[] {
-  const sources = [info.v4l2, info.v4l2Separate].flatMap(
-    (fourccs) => findFormat(camera, fourccs, size) ?? [],
-  );
+  const looksOf = (source: CameraFormat) => ({ ...camera.defaults, ...layoutAt(source, size) });
+  const whole = (source: CameraFormat) => !splitsFields(looksOf(source).field);
+  const sources = [info.v4l2, info.v4l2Separate]
+    .flatMap((fourccs) => findFormat(camera, fourccs, size) ?? [])
+    .filter(whole);
   const formats = [info.name];
   const picture = (source: CameraFormat): Constraints => ({
     minWidth: size.width,
@@ -88,7 +94,7 @@ function setsFor(camera: CameraDescription, info: FormatInfo, size: FrameSize): 
     minHeight: size.height,
     maxHeight: size.height,
     // The colours of an output queue are whatever its user says they are.
-    ...(info.yuv && camera.queue === 'capture' && colorsOf(layoutAt(source, size))),
+    ...(info.yuv && camera.queue === 'capture' && colorsOf(looksOf(source))),
   });
   const direct = (camera.importsDmabuf === false ? [] : sources).map((source) => ({
     formats,
@@ -97,10 +103,22 @@ function setsFor(camera: CameraDescription, info: FormatInfo, size: FrameSize): 
   const copied = sources
     .slice(0, 1)
     .map((source) => ({ formats, copies: 1, constraints: picture(source) }));
-  return [...direct, ...copied];
+  // The driver alone knows a tiled layout, so there are no strides to ask for and no copy to make.
+  const tiled = (camera.importsDmabuf === false ? [] : camera.formats).flatMap((source) => {
+    const twin = v4l2Format(source.fourcc);
+    if (twin?.info !== info || twin.modifier === LINEAR) return [];
+    if (!comesInSize(source, size) || !whole(source)) return [];
+    const planes: Constraints = twin.separate ? { planes: 'separate' } : {};
+    return {
+      formats,
+      modifiers: [twin.modifier],
+      constraints: { ...picture(source), dmabuf: true, ...planes },
+    };
+  });
+  return [...direct, ...tiled, ...copied];
 }
 
-function colorsOf(layout: CameraLayout | undefined): Constraints {
+function colorsOf(layout: CameraDescription['defaults']): Constraints {
   return {
     ...(layout?.colorEncoding && { colorEncodings: [layout.colorEncoding] }),
     ...(layout?.colorRange && { colorRanges: [layout.colorRange] }),
@@ -162,7 +180,7 @@ export function planeStride({ planes }: FormatInfo, plane: number, stride: numbe
 function grouped(sets: readonly CapabilitySet[]): CapabilitySet[] {
   const groups = new Map<string, CapabilitySet>();
   for (const { formats = [], ...rest } of sets) {
-    const key = JSON.stringify(rest);
+    const key = JSON.stringify({ ...rest, modifiers: String(rest.modifiers) });
     groups.set(key, { formats: [...(groups.get(key)?.formats ?? []), ...formats], ...rest });
   }
   return [...groups.values()];

@@ -9,9 +9,9 @@
  * Only two digits are kept apart, by one space. Every repeat in a reader's patterns has a bound,
  * so the work grows with the length of the paste and no faster.
  */
-import { InputError } from '../negotiation/index.js';
-import { decodeText } from '../negotiation/input/text.js';
-import { MOST } from './dump.js';
+import { InputError } from '../../negotiation/index.js';
+import { decodeText } from '../../negotiation/input/text.js';
+import { MOST } from '../dump.js';
 
 /** A phrase, and what to do with each occurrence. */
 export type Rule = readonly [RegExp, (found: RegExpExecArray) => unknown];
@@ -29,7 +29,17 @@ const PREFIXES = [
 const COLOR_CODE = /\p{Cc}\[[\d;?]{0,32}[A-Za-z]/gu;
 /** A piece of tree in UTF-8 that was taken for a Western code page. */
 const GARBLED_TREE = /â[”\u0094]./g;
-const ELISION = /^[[(<]?\s?(?:\.{3,9}|…|snip(?:ped)?|(?:output )?truncated)\s?[\])>]?$/i;
+/** A line that stands for something left out: dots, a bracketed remark, or grep's separator. */
+const ELISIONS = [
+  /^[[(<{-]{0,3}\s?(?:\.{2,9}|(?:\. ){2,8}\.|…{1,3}|⋮|snip(?:ped)?|cut|etc\.?|and so on)\s?[\])>}-]{0,3}$/i,
+  /^(?:[[(<]|\.{3}|…|-- ).{0,60}\b(?:more|omitted|removed|snip(?:ped)?|trimmed|truncated|skipped|elided|cut|left out|same|similar|other|etc)\b/i,
+  /^(?:output |lines |rest )?(?:truncated|omitted|trimmed)$/i,
+  /^--$/,
+];
+/** The same at the end of a line of a list. */
+const TRAILING_ELISION = /\s(?:\.{3,9}|…|[[(](?:\.{3}|…)[\])]|etc\.?)\)?$/;
+/** A line of a dump that could pass for a remark: `[0]: 'H264' (other)`. */
+const NUMBERED = /^\[\d/;
 /** Such marks may stand where a tree was. */
 const IGNORED = /[^!-~]|[|`?]/;
 
@@ -52,6 +62,8 @@ export class Paste {
   readonly text: string;
   /** The first line that stands for something left out, such as `[...]`. */
   readonly elision: number | undefined;
+  /** Where in `text` each such line starts. */
+  readonly #elisions: number[] = [];
   readonly #source: string;
   /** Where in the source each character of `text` is. */
   readonly #places: Uint32Array;
@@ -64,8 +76,10 @@ export class Paste {
     const kept = Buffer.alloc(this.#source.length);
     let [length, start] = [0, 0];
     for (const [number, line] of this.#source.split('\n').entries()) {
-      if (line.length < 200 && ELISION.test(line.replace(/[│├└─|]/g, '').trim())) {
+      const words = line.length < 200 ? line.replace(/[│├└─|]/g, '').trim() : '';
+      if (!NUMBERED.test(words) && ELISIONS.some((pattern) => pattern.test(words))) {
         this.elision ??= number + 1;
+        this.#elisions.push(length);
       }
       // A few digits alone on a line are the end of a number that was wrapped.
       let apart = !/^\d{1,9}$/.test(line);
@@ -82,14 +96,19 @@ export class Paste {
         }
         apart = !KEPT[code];
       }
+      if (TRAILING_ELISION.test(line.slice(-32).trimEnd())) this.#elisions.push(length);
       start += line.length + 1;
     }
     this.#places[length] = this.#source.length;
     this.text = kept.toString('latin1', 0, length);
   }
 
-  /** Goes through the text once. Of two rules that match at one place, the earlier wins. */
-  scan(rules: readonly Rule[]): void {
+  /**
+   * Goes through the text once. Of two rules that match at one place, the earlier wins. `elided` is
+   * called, in its turn, wherever the writer has marked that something is left out.
+   */
+  scan(rules: readonly Rule[], elided?: () => void): void {
+    let passed = 0;
     const cursors = rules.map(([pattern, act]) => {
       const search = new RegExp(pattern, 'g');
       return { search, act, found: search.exec(this.text) };
@@ -104,6 +123,8 @@ export class Paste {
         const { found, act } = cursor;
         if (found && (!first || found.index < first.found.index)) first = { found, act };
       }
+      const next = first?.found.index ?? this.text.length;
+      for (; (this.#elisions[passed] ?? Number.POSITIVE_INFINITY) <= next; passed++) elided?.();
       if (!first) return;
       first.act(first.found);
       position = endOf(first.found);
@@ -114,8 +135,14 @@ export class Paste {
   original(found: RegExpExecArray, more = 0): string {
     return this.#source.slice(
       this.#placeOf(found.index),
-      this.#placeOf(endOf(found) + more - 1) + 1,
+      this.#placeOf(Math.min(endOf(found) + more, this.text.length) - 1) + 1,
     );
+  }
+
+  /** The last 200 characters, as they were written, from place `start` of `text` up to a match. */
+  between(start: number, found: RegExpExecArray): string {
+    const end = this.#placeOf(found.index);
+    return this.#source.slice(Math.max(this.#placeOf(start), end - 200), end);
   }
 
   /** What precedes a match on its line. */

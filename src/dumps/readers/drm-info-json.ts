@@ -1,15 +1,17 @@
 /** Reads `drm_info -j`. Each node is found and parsed by itself, so one that is cut spoils no other. */
 
-import { PLANE_TYPES } from '../devices/kms/objects.js';
-import { LINEAR } from '../negotiation/index.js';
+import { PLANE_TYPES } from '../../devices/kms/objects.js';
+import { LINEAR } from '../../negotiation/index.js';
+import type { Reading } from '../dump.js';
+import type { Wiring } from './crtcs.js';
 import {
   addModifier,
-  type DisplayDraft,
   finishDisplay,
+  newDisplay,
   newPlane,
-  type PlaneDraft,
+  type ParsedDisplay,
+  type ParsedPlane,
 } from './display.js';
-import type { Reading } from './dump.js';
 import { append, joined, type Paste } from './paste.js';
 
 const TOOL = 'drm_info -j';
@@ -21,7 +23,11 @@ const ROUNDED = /:(?:18446744073709552000|1\.8446744073709552e\+?19)/;
 
 const CONNECTED = 1;
 const UNPROBED = 3;
-const WRITEBACK = 18;
+/** By `DRM_MODE_CONNECTOR_*`, as the kernel names them. */
+const CONNECTOR_TYPES =
+  'Unknown VGA DVI-I DVI-D DVI-A Composite SVIDEO LVDS Component DIN DP HDMI-A HDMI-B TV eDP Virtual DSI DPI Writeback SPI USB'.split(
+    ' ',
+  );
 
 export function readDrmInfoJson(paste: Paste): Reading[] {
   const text = joined(paste.text);
@@ -51,36 +57,51 @@ function readNode(node: string | undefined, body: string): Reading {
   const name = at(json, 'driver', 'name');
   const caps = at(json, 'driver', 'caps');
   const modifiers = at(caps, 'ADDFB2_MODIFIERS');
-  const screens = listAt(json, 'connectors').filter((each) => at(each, 'type') !== WRITEBACK);
-  const known = screens
-    .map((screen) => at(screen, 'status'))
-    .filter((status) => status !== UNPROBED);
   const limits = Object.entries({
     minWidth: wordAt(json, 'fb_size', 'min_width'),
     minHeight: wordAt(json, 'fb_size', 'min_height'),
     maxWidth: wordAt(json, 'fb_size', 'max_width'),
     maxHeight: wordAt(json, 'fb_size', 'max_height'),
   });
-  const draft: DisplayDraft = {
+  const parsed: ParsedDisplay = {
+    ...newDisplay(),
     node,
     driver: typeof name === 'string' ? name.slice(0, 64) : undefined,
-    connected: known.length > 0 ? known.includes(CONNECTED) : undefined,
     // A capability that the kernel does not know is null.
     prime: at(caps, 'PRIME') === null ? 0 : wordAt(caps, 'PRIME'),
     modifiers: modifiers === undefined ? undefined : Boolean(modifiers),
     limits: Object.fromEntries(limits.filter(([, limit]) => limit !== undefined)),
-    planes: [],
-    gaps: [],
   };
+  readWiring(json, parsed.wiring);
   const rounded = ROUNDED.test(body);
-  if (rounded) draft.gaps.push('a JSON tool has rounded the modifiers, so only LINEAR is kept');
+  if (rounded) parsed.partial = 'a JSON tool has rounded the modifiers, so only LINEAR is kept';
   for (const plane of listAt(json, 'planes')) {
-    append(draft.planes, readPlane(plane, rounded), 'planes');
+    append(parsed.planes, readPlane(plane, rounded), 'planes');
   }
-  return finishDisplay(TOOL, draft);
+  return finishDisplay(TOOL, parsed);
 }
 
-function readPlane(json: unknown, rounded: boolean): PlaneDraft {
+function readWiring(json: object, { connectors, encoders, crtcs }: Wiring): void {
+  for (const connector of listAt(json, 'connectors')) {
+    const type = CONNECTOR_TYPES[wordAt(connector, 'type') ?? 0] ?? 'Unknown';
+    const number = connectors.filter(({ name }) => name.startsWith(`${type}-`)).length + 1;
+    const status = at(connector, 'status');
+    const found = {
+      name: `${type}-${number}`,
+      connected: status === UNPROBED ? undefined : status === CONNECTED,
+      encoders: listAt(connector, 'encoders').map((id) => wordAt(id) ?? 0),
+    };
+    append(connectors, found, 'connectors');
+  }
+  for (const encoder of listAt(json, 'encoders')) {
+    encoders.set(wordAt(encoder, 'id') ?? 0, wordAt(encoder, 'possible_crtcs') ?? 0);
+  }
+  for (const crtc of listAt(json, 'crtcs')) {
+    append(crtcs, { id: wordAt(crtc, 'id'), active: Boolean(at(crtc, 'mode')) }, 'CRTCs');
+  }
+}
+
+function readPlane(json: unknown, rounded: boolean): ParsedPlane {
   const plane = newPlane(wordAt(json, 'id') ?? 0);
   const fourccsOf = (owner: unknown) =>
     listAt(owner, 'formats').flatMap((format) => {
@@ -99,6 +120,9 @@ function readPlane(json: unknown, rounded: boolean): PlaneDraft {
     const names = listAt(properties, property, 'spec').map((choice) => at(choice, 'name'));
     const words = names.filter((name) => typeof name === 'string');
     if (words.length > 0) plane.choices.set(property, words.join());
+  }
+  for (const property of ['INPUT_WIDTH', 'INPUT_HEIGHT']) {
+    plane.maxima.set(property, wordAt(properties, property, 'spec', 'max') ?? 0);
   }
   for (const entry of listAt(properties, 'IN_FORMATS', 'data')) {
     const digits = at(entry, 'modifier');
