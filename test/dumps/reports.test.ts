@@ -14,6 +14,7 @@ import {
   VIDEO_BOARD,
 } from './reports.js';
 import {
+  CURRENT,
   driverInfo,
   drmInfo,
   drmInfoJson,
@@ -257,6 +258,7 @@ describe('an assumption is not a fact', () => {
       ],
       /no other size in YUYV/,
     ],
+    ['the twin in one buffer', [CURRENT, drmInfo()], /only the current format/],
     ['one stride', [setTo('YUYV', 848, 480), drmInfo()], /no stride other than 1696/],
     [
       'planes left out',
@@ -294,6 +296,11 @@ describe('an assumption is not a fact', () => {
     ['dots in the prose before', ['640x480', `So I ran ...\n${WEBCAM}`, `...\n${RGB_BOARD}`]],
   ])('with %s, it is No whatever is missing', async (_, inputs) => {
     expect((await explain(...inputs)).scanout).toBe('no');
+  });
+
+  test('colours that no paste states are not reported as the camera’s', async () => {
+    expect((await explain('640x480', WEBCAM, VIDEO_BOARD)).text).toContain('640x480 YUYV LINEAR: ');
+    expect((await explain('640x480', WEBCAM, board([{ formats: 'YUYV', props: '' }], 'msm'))).summary).toContain('But it is shown as bt601 limited');
   });
 
   test('a plane without colour properties does not assure the colours', async () => {
@@ -389,6 +396,19 @@ describe('a next step', () => {
     const { result, text } = await explain(...inputs);
     expect(result.ok).toBe(false);
     expect(text).toContain(step);
+  });
+
+  test('no format in common is said in plain words', async () => {
+    expect((await explain('640x480', WEBCAM, RGB_BOARD)).summary).toBe(
+      'No: camera gives 640x480 uncompressed as YUYV, and display takes no YUV, only XRGB8888 or RGB565.',
+    );
+  });
+
+  test('another format is suggested only where one could help', async () => {
+    const { summary, text } = await explain(setTo('RG10', 640, 480), drmInfo({ prime: 0 }));
+    expect(summary).toContain('has no PRIME');
+    expect(text).not.toContain('another may fit');
+    expect((await explain(FULL_RANGE, board([{ formats: 'XR24' }, { formats: 'NV12', crtcs: 2 }]))).text).toContain('another may fit');
   });
 
   test('a protected picture is never to be converted', async () => {

@@ -1,29 +1,25 @@
 /** Whether devices can share buffers that go straight to the screen, and what that rests on. */
 
 import { rotationsOf } from '../../devices/kms/participant.js';
-import { comesInSize, isSameSize, nearestSize } from '../../devices/v4l2/description.js';
-import { isCompressed, nameOf } from '../../devices/v4l2/shortfall.js';
-import { v4l2Format } from '../../negotiation/formats.js';
+import { isSameSize } from '../../devices/v4l2/description.js';
 import { negotiate, type Result, type Scenario } from '../../negotiation/index.js';
-import { MAX_DIMENSION } from '../../negotiation/limits.js';
 import {
   type Attempt,
   attempt,
   type Question,
   type Scanout,
   scanoutOf,
-  scenarioOf,
   VIDEO_FORMATS,
 } from './attempt.js';
-import { type Conversion, conversionsFor, decodingsFor } from './conversions.js';
+import { type Conversion, conversionsFor } from './conversions.js';
 import { type Assumption, assumptionsBehind } from './doubts.js';
 import { type Facts, factsOf } from './facts.js';
 import { knownAllocators, memoryNeeded } from './memory.js';
-import { type Found, findOptions, type Option, ratesOf, SMOOTH_RATE } from './options.js';
+import { type Found, findOptions, type Option } from './options.js';
 import { type DeviceFile, type Origin, pick } from './pick.js';
 import { colorsUnstated } from './provisos.js';
-import { cameraAt } from './source.js';
-import { cameraSteps, causeOf, sayAgreed, shmCause, sizeSteps } from './verdict.js';
+import { conversionsAmong, listSteps, stepsAfter } from './steps.js';
+import { causeOf, sayAgreed, shmCause } from './verdict.js';
 
 export interface DeviceReport extends Facts, Origin {
   readonly participant: string;
@@ -134,55 +130,21 @@ function verdictOn(
   options: readonly Option[],
   question: Question,
 ): Pick<Answer, 'scanout' | 'summary' | 'assumptions' | 'next'> {
-  const { sources, result } = chosen;
+  const { result } = chosen;
   const scanout = scanoutOf(chosen);
-  const next = sources.flatMap((source) =>
-    source.kind === 'camera' ? cameraSteps(source, chosen) : [],
-  );
-  next.unshift(...sizeSteps(chosen));
+  const next = stepsAfter(chosen);
   if (result.ok && scanout !== 'no') {
     if (scanout === 'unknown')
       next.push('To see what the planes take, give the output of `drm_info` in place of this.');
     return { scanout, summary: sayAgreed(chosen, result, options, question), next };
   }
   const assumptions = assumptionsBehind(chosen, question);
-  if (assumptions.length === 0)
-    return { scanout, summary: `No: ${causeOf(chosen, question)}.`, next };
+  const cause = causeOf(chosen, question);
+  if (result.ok) next.push('Use it as it is, at the cost of the copy: the report above has the buffers.');
+  if (assumptions.length === 0) {
+    return { scanout, summary: `No: ${cause}.`, next: [...listSteps(chosen, question), ...next] };
+  }
   const rests = assumptions.map(({ participant, assumption }) => `${participant} ${assumption}`);
-  const summary = `Not known: it cannot scan out if ${rests.join(' and ')}, and that is an assumption.`;
-  const unsaid = next.filter((step) => !step.startsWith('Only the current format'));
-  return { scanout: 'unknown', summary, assumptions, next: unsaid };
-}
-
-/** At the size that was asked for, or else at the nearest that the camera has. */
-function conversionsAmong({ sources, scenario }: Attempt, question: Question): Conversion[] {
-  const place = sources.findIndex(({ kind }) => kind === 'camera');
-  const camera = sources[place];
-  if (camera?.kind !== 'camera') return conversionsFor(scenario);
-  const { formats } = cameraAt(camera, scenario.request);
-  const exists = formats.some((format) => comesInSize(format, scenario.request));
-  const { width, height } = exists ? scenario.request : nearestSize(formats, scenario.request);
-  if (Math.min(width, height) < 1 || Math.max(width, height) > MAX_DIMENSION) return [];
-  // A display without PRIME still shows what is written into its dumb buffers.
-  const writable = sources.map((source) =>
-    source.kind === 'display' ? { ...source, primeExport: true } : source,
-  );
-  const apart = scenarioOf(writable, { ...scenario.request, width, height }, question);
-  const readers = apart.participants.filter((_, index) => index !== place);
-  const coded = formats.find(
-    (format) => isCompressed(format) && comesInSize(format, apart.request),
-  );
-  const direct = scanoutOf(attempt(sources, { width, height }, question)) !== 'no';
-  if (direct || readers.length === 0) return [];
-  const paced = (way: Conversion): Conversion => {
-    const rates = formats
-      .filter((format) => (v4l2Format(format.fourcc)?.info.name ?? nameOf(format)) === way.from)
-      .flatMap((format) => ratesOf(camera, format, way) ?? []);
-    return rates.length > 0 ? { ...way, frameRate: Math.max(...rates) } : way;
-  };
-  const smoothness = ({ frameRate = SMOOTH_RATE }: Conversion) =>
-    Math.min(Math.round(frameRate), SMOOTH_RATE);
-  return [...conversionsFor(apart), ...(coded ? decodingsFor(apart, readers, nameOf(coded)) : [])]
-    .map(paced)
-    .sort((a, b) => smoothness(b) - smoothness(a));
+  const summary = `Not known: it cannot scan out if ${rests.join(' and ')}, but that is an assumption. As far as was read, ${cause}.`;
+  return { scanout: 'unknown', summary, assumptions, next };
 }

@@ -48,9 +48,12 @@ export function conversionsFor(scenario: Scenario): Conversion[] {
     : participants.slice(0, 1);
   const readers = participants.filter((party) => !writers.includes(party));
   if (guarded || readers.length === 0) return [];
-  const source =
-    agreementOf(scenario, writers, request.formats ?? VIDEO_FORMATS) ??
-    agreementOf(scenario, writers, VIDEO_FORMATS);
+  const readable = (name: string) =>
+    readers.every(({ sets }) => sets.some(({ formats }) => formats?.includes(name) ?? true));
+  // A format that both sides have needs only a copy.
+  const sourceAmong = (names: readonly string[]) =>
+    agreementOf(scenario, writers, names.toSorted((a, b) => Number(readable(b)) - Number(readable(a))));
+  const source = sourceAmong(request.formats ?? VIDEO_FORMATS) ?? sourceAmong(VIDEO_FORMATS);
   if (!source) return [];
   return targetsFor(scenario, readers, source.format).map((target) => ({
     ...conversionTo(target, source.format),
@@ -83,11 +86,9 @@ function agreementOf(
   formats: readonly string[],
 ): Agreement | undefined {
   const request = { width, height, allocator, formats };
-  const linear = allocators?.filter(({ name }) => name !== 'gbm');
-  // Whatever converts can write a linear buffer, so that is tried before a tiled one.
-  for (const choice of linear?.length && linear.length !== allocators?.length
-    ? [linear, allocators]
-    : [allocators]) {
+  const linear = allocators?.map((properties) => ({ ...properties, modifiers: undefined }));
+  // Whatever converts can read and write a linear buffer, so that is tried before a tiled one.
+  for (const choice of [linear, allocators]) {
     const result = negotiate({ request, participants, allocators: choice, refusals });
     if (result.ok) return result;
   }

@@ -64,6 +64,10 @@ function withSet<Device extends Source>(source: Device, set: CapabilitySet): Dev
   return edited(source, (party) => ({ ...party, sets: [...party.sets, set] }));
 }
 
+export function anyFormat(camera: DumpedCamera): DumpedCamera {
+  return withSet(camera, { constraints: { dmabuf: true } });
+}
+
 /** The names and codes of all formats that any display or compositor lists, on whatever plane. */
 function shownFormats({ sources }: Attempt): string[] {
   return sources.flatMap((source) => {
@@ -89,13 +93,14 @@ function cameraDoubts(source: DumpedCamera, failed: Attempt): Doubt<DumpedCamera
   const doubts: Doubt<DumpedCamera>[] = [];
   const command = tool === 'v4l2-ctl' ? 'v4l2-ctl --all --list-formats-ext' : tool;
   const cure = `paste the whole output of \`${command}\``;
-  const anyFormat = (camera: DumpedCamera) => withSet(camera, { constraints: { dmabuf: true } });
   const shown = shownFormats(failed);
 
   // Somebody who pastes only a format that the display lists is asking about that format.
   const set = current && v4l2Format(current.fourcc)?.info.name;
   const asked = set && shown.includes(set) && request.formats?.includes(set) !== false;
-  if (partial && (listed || !asked)) {
+  // V4L2 has one code for a format in one buffer and another for it in several, and many drivers have both.
+  const twin = failed.result.conflicts.some(({ field }) => field === 'planes');
+  if (partial && (listed || !asked || twin)) {
     doubts.push({ assumption: `has no other format (${partial})`, cure, relax: anyFormat });
   }
   const cut = formats.filter(({ fourcc }) => cutSizes.includes(fourcc) && v4l2Format(fourcc));

@@ -1,12 +1,12 @@
 /** The answer in a sentence, and what to do next. */
 
 import { planeFormats, reachesScreen } from '../../devices/kms/description.js';
-import { comesInSize, isSameSize, sizeText } from '../../devices/v4l2/description.js';
-import { isBayer, nameOf } from '../../devices/v4l2/shortfall.js';
-import { type Agreement, formatInfo, LINEAR, modifierName } from '../../negotiation/index.js';
+import { isSameSize, sizeText } from '../../devices/v4l2/description.js';
+import { nameOf } from '../../devices/v4l2/shortfall.js';
+import { type Agreement, formatInfo, LINEAR, modifierName, type Participant } from '../../negotiation/index.js';
 import { listed } from '../../negotiation/words.js';
 import type { DumpedCamera, DumpedDisplay } from '../dump.js';
-import { type Attempt, attempt, type Question, scanoutOf } from './attempt.js';
+import { type Attempt, attempt, type Question, scanoutOf, VIDEO_FORMATS } from './attempt.js';
 import { type Option, ratesOf, SMOOTH_RATE } from './options.js';
 import { formatUsed, provisosOf } from './provisos.js';
 
@@ -79,11 +79,25 @@ export function causeOf(failed: Attempt, question: Question): string {
   const plain = sources.flatMap((source, index) =>
     source.kind === 'display' ? (planeCause(source, index, failed, question) ?? []) : [],
   );
-  const cause = plain[0] ?? shmCause(failed) ?? result.conflicts[0]?.message;
+  const cause = plain[0] ?? shmCause(failed) ?? formatCause(failed) ?? result.conflicts[0]?.message;
   return result.ok ? `each frame must be copied, since ${cause}` : (cause ?? 'it cannot scan out');
 }
 
-/** A plane that would do, but for its CRTC or its size limit. */
+/** For a camera and a display alone that have no format in common. */
+function formatCause({ sources, scenario, result }: Attempt): string | undefined {
+  const { participants, request } = scenario;
+  const place = sources.findIndex(({ kind }) => kind === 'camera');
+  const [camera, display] = [participants[place], participants[1 - place]];
+  const mismatch = !result.ok && result.conflicts[0]?.field === 'formats' && !request.formats;
+  if (!mismatch || participants.length !== 2 || !camera || !display) return undefined;
+  const namesOf = ({ sets }: Participant) =>
+    VIDEO_FORMATS.filter((name) => sets.some(({ formats }) => formats?.includes(name)));
+  const hasYuv = (party: Participant) => namesOf(party).some((name) => formatInfo(name)?.yuv);
+  const lack = hasYuv(camera) && !hasYuv(display) ? 'no YUV, only' : 'only';
+  return `${camera.name} gives ${sizeText(request)} uncompressed as ${listed(namesOf(camera))}, and ${display.name} takes ${lack} ${listed(namesOf(display))}`;
+}
+
+/** A display that can show nothing, or a plane that would do but for its CRTC or its size limit. */
 function planeCause(
   source: DumpedDisplay,
   place: number,
@@ -91,6 +105,8 @@ function planeCause(
   question: Question,
 ): string | undefined {
   const { description, crtcs } = source;
+  const { name, sets, unable } = failed.scenario.participants[place] ?? {};
+  if (unable && sets?.length === 0) return `${name} ${unable}`;
   const { request } = failed.scenario;
   const ifOnly = (change: Partial<typeof description>) => {
     const display = { ...source, description: { ...description, ...change } };
@@ -145,51 +161,3 @@ export function shmCause({ sources, result }: Attempt): string | undefined {
   return `the compositor takes ${name} only through wl_shm, whose memory is no dma-buf`;
 }
 
-/** For a picture that is larger than a party takes. */
-export function sizeSteps({ result, scenario, sources }: Attempt): string[] {
-  const cameras = scenario.participants.filter((_, index) => sources[index]?.kind === 'camera');
-  const limits = result.conflicts
-    .flatMap(({ values }) => values)
-    .filter(({ party }) => cameras.every(({ name }) => name !== party));
-  const bounds = Object.entries({ maxWidth: 'wide', maxHeight: 'high' }).flatMap(
-    ([limit, word]) => {
-      const values = limits
-        .filter(({ field }) => field === limit)
-        .map(({ value }) => Number(value));
-      return values.length > 0 ? `${Math.max(...values)} pixels ${word}` : [];
-    },
-  );
-  if (result.ok || bounds.length === 0) return [];
-  return [
-    `Ask for a picture at most ${bounds.join(' and ')}, or scale each frame down, at one copy.`,
-  ];
-}
-
-/** Advice that follows from the kind of camera, whatever the display. */
-export function cameraSteps(camera: DumpedCamera, { scenario, result }: Attempt): string[] {
-  const { description, sensor, listed: whole, tool } = camera;
-  const { formats, mediaController, current } = description;
-  const libcamera = 'libcamera sets that up, and `cam -c 1 --info` lists what it gives';
-  const steps: string[] = [];
-  const raw = formats.filter((format) => comesInSize(format, scenario.request));
-  if (tool === 'cam --info') {
-    if (raw.length > 0 && raw.every(isBayer))
-      steps.push('Ask for a processed stream: `cam -c 1 --stream role=viewfinder --info`.');
-  } else if (mediaController && sensor) {
-    steps.push(
-      `This node is I/O MC and linked straight to the sensor ${sensor}: it lists every format that it could store, and converts none. \`media-ctl -p\` shows what the sensor gives. If that is raw Bayer, as with most, an image processor must come between: ${libcamera}.`,
-    );
-  } else if (raw.length > 0 && raw.every(isBayer)) {
-    steps.push(`Raw Bayer frames need an image processor: ${libcamera}.`);
-  } else if (mediaController) {
-    steps.push(
-      `This node is I/O MC: it lists every format that it could store, and streams only the one that its pipeline is set to. \`media-ctl -p\` shows the pipeline. For a raw sensor, ${libcamera}.`,
-    );
-  }
-  if (!whole && current && !result.ok) {
-    steps.push(
-      'Only the current format was pasted, and another may fit: add `v4l2-ctl --list-formats-ext`.',
-    );
-  }
-  return steps;
-}

@@ -114,7 +114,7 @@ export function readModetest(paste: Paste): Reading[] {
           const fourccs = fourccsIn(list.slice(list.indexOf(':') + 1));
           const headed = plane?.fourccs.length === 0;
           // Other tools print `formats:` too.
-          if (bare && !headed && (fourccs.length === 0 || !isBareLine(list))) return;
+          if (bare && !headed && (fourccs.length === 0 || !(open || isBareLine(list)))) return;
           if (!plane || !headed) {
             plane = append(current().planes, newPlane(0), 'planes');
             current().gaps.push('a plane has lost its first line, and is given the id 0');
