@@ -19,7 +19,7 @@ import { inFile, readStandardInput, readUserFile } from '../user-file.js';
 
 /**
  * Joins scenarios, dumps and device nodes into one negotiation: all their participants and refusals,
- * and the first request and list of allocators among them. `overrides` replaces parts of the request.
+ * and the first request, allocators and existing buffers among them. `overrides` replaces parts of the request.
  */
 export async function explainFiles(
   paths: readonly string[],
@@ -35,14 +35,13 @@ export async function explainFiles(
   using nodes = new Cleanup();
   const scenarios: Scenario[] = [];
   const files: DeviceFile[] = [];
-  // A scenario replays the same everywhere, so only devices make the configuration matter.
-  let config: Config | undefined;
   let stored: Config['drivers'];
   for (const path of paths) {
     const kind = kindOfNode(path);
     if (kind) {
-      config ??= loadConfig(configPath);
-      files.push(await openNode(path, kind, config, nodes));
+      const { openCamera, readDisplay } = await import('../../src/dumps/live.js');
+      const device = kind === 'camera' ? nodes.use(openCamera(path)) : readDisplay(path);
+      files.push({ path, devices: [device], unreadable: [] });
       continue;
     }
     const piped = path === '-';
@@ -66,29 +65,30 @@ export async function explainFiles(
   const joined = {
     participants: scenarios.flatMap(({ participants }) => participants),
     allocators: scenarios.find(({ allocators }) => allocators)?.allocators,
+    existing: scenarios.find(({ existing }) => existing)?.existing,
     refusals: scenarios.flatMap(({ refusals }) => refusals ?? []),
   };
   if (first && files.length === 0) {
     return answerScenario({ ...joined, request: { ...first.request, ...overrides } });
   }
-  // A machine's dump brings its own configuration, which only one that is named replaces.
-  const drivers =
-    (configPath === undefined && stored) || (config ?? loadConfig(configPath)).drivers;
+  // A scenario replays the same everywhere, so only devices make the configuration matter.
+  // A machine's dump brings its own, which only one that is named replaces.
+  const config = stored && configPath === undefined ? { drivers: stored } : loadConfig(configPath);
   const request = { ...first?.request, ...overrides };
-  return answer(withOnly(wanted, files), { ...joined, request, drivers });
+  const chosen = withOnly(wanted, joined.allocators ? files : await withAllocators(files, config));
+  return answer(chosen, { ...joined, request, drivers: config.drivers });
 }
 
-async function openNode(
-  path: string,
-  kind: 'camera' | 'display',
-  config: Config,
-  nodes: Cleanup,
-): Promise<DeviceFile> {
-  const { openCamera, readDisplay } = await import('../../src/dumps/live.js');
+/** The buffers come from the display's machine. If that is this one, its allocators are looked for. */
+async function withAllocators(files: DeviceFile[], config: Config): Promise<DeviceFile[]> {
+  const file =
+    files.find(({ devices }) => devices.some(({ kind }) => kind !== 'camera')) ?? files[0];
+  const kind = file && kindOfNode(file.path);
+  if (!kind) return files;
   const { usableAllocators } = await import('../devices-dump.js');
-  const device = kind === 'camera' ? nodes.use(openCamera(path)) : readDisplay(path);
-  const allocators = await usableAllocators(config, kind === 'display' ? path : undefined);
-  return { path, devices: [{ ...device, allocators }], unreadable: [] };
+  const allocators = await usableAllocators(config, kind === 'display' ? file.path : undefined);
+  const devices = file.devices.map((device) => ({ ...device, allocators }));
+  return files.with(files.indexOf(file), { ...file, devices });
 }
 
 /** Where a file has one of the `wanted` nodes, leaves out its others of that kind. */

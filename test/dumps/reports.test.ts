@@ -300,7 +300,9 @@ describe('an assumption is not a fact', () => {
 
   test('colours that no paste states are not reported as the camera’s', async () => {
     expect((await explain('640x480', WEBCAM, VIDEO_BOARD)).text).toContain('640x480 YUYV LINEAR: ');
-    expect((await explain('640x480', WEBCAM, board([{ formats: 'YUYV', props: '' }], 'msm'))).summary).toContain('But it is shown as bt601 limited');
+    expect(
+      (await explain('640x480', WEBCAM, board([{ formats: 'YUYV', props: '' }], 'msm'))).summary,
+    ).toContain('But it is shown as bt601 limited');
   });
 
   test('a plane without colour properties does not assure the colours', async () => {
@@ -408,7 +410,9 @@ describe('a next step', () => {
     const { summary, text } = await explain(setTo('RG10', 640, 480), drmInfo({ prime: 0 }));
     expect(summary).toContain('has no PRIME');
     expect(text).not.toContain('another may fit');
-    expect((await explain(FULL_RANGE, board([{ formats: 'XR24' }, { formats: 'NV12', crtcs: 2 }]))).text).toContain('another may fit');
+    expect(
+      (await explain(FULL_RANGE, board([{ formats: 'XR24' }, { formats: 'NV12', crtcs: 2 }]))).text,
+    ).toContain('another may fit');
   });
 
   test('a protected picture is never to be converted', async () => {

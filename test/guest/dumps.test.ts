@@ -77,7 +77,9 @@ describe.skipIf(lacksGuest('lab') || lacks('drm_info', 'modetest', 'v4l2-ctl', '
     });
 
     test('explain answers from a dump of the machine as it does from its nodes', async () => {
-      const saved = await guest.run(`${WLALLOC} devices --dump /tmp/machine.json --size 320x180`);
+      const saved = await guest.run(
+        `${WLALLOC} devices --dump $XDG_RUNTIME_DIR/machine.json --size 320x180`,
+      );
       expect(saved).toMatchObject({ status: 0, stdout: '', stderr: '' });
       const explain = async (options) => {
         const { stdout, stderr } = await guest.run(`${WLALLOC} explain --json ${options}`);
@@ -99,7 +101,9 @@ describe.skipIf(lacksGuest('lab') || lacks('drm_info', 'modetest', 'v4l2-ctl', '
         const nodes = [guest.device(camera), guest.device(display)];
         const live = await explain(`${nodes.join(' ')} ${options}`);
         expect(
-          await explain(`/tmp/machine.json --node ${nodes.join(' --node ')} ${options}`),
+          await explain(
+            `$XDG_RUNTIME_DIR/machine.json --node ${nodes.join(' --node ')} ${options}`,
+          ),
         ).toEqual(live);
         expect(live.memoryAssumed).not.toBe(true);
         scanouts.push(live.scanout);
@@ -124,7 +128,10 @@ describe.skipIf(lacksGuest('lab') || lacks('drm_info', 'modetest', 'v4l2-ctl', '
       await server.signal('SIGINT');
       await server.finished;
       expect(tranches).not.toEqual([]);
-      expect([dumped.shm, new Set(dumped.tranches)]).toEqual([shm, new Set(tranches)]);
+      expect([dumped.shm, new Set(dumped.tranches)]).toEqual([
+        shm,
+        new Set(tranches.map(({ scanout, formats }) => ({ scanout, formats }))),
+      ]);
     });
   },
 );

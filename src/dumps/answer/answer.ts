@@ -54,7 +54,10 @@ const CONVERTIBLE = ['formats', 'modifiers', 'colorEncodings', 'colorRanges'];
 /** For scenarios alone. */
 export function answerScenario(scenario: Scenario): Answer {
   const result = negotiate(scenario);
-  const stuck = !result.ok && result.conflicts.some(({ field }) => CONVERTIBLE.includes(field));
+  const stuck =
+    !result.ok &&
+    !scenario.existing &&
+    result.conflicts.some(({ field }) => CONVERTIBLE.includes(field));
   const conversions = stuck ? conversionsFor(scenario) : [];
   return { scenario, result, ...(conversions.length > 0 && { conversions }), devices: [] };
 }
@@ -140,7 +143,8 @@ function verdictOn(
   }
   const assumptions = assumptionsBehind(chosen, question);
   const cause = causeOf(chosen, question);
-  if (result.ok) next.push('Use it as it is, at the cost of the copy: the report above has the buffers.');
+  if (result.ok)
+    next.push('Use it as it is, at the cost of the copy: the report above has the buffers.');
   if (assumptions.length === 0) {
     return { scanout, summary: `No: ${cause}.`, next: [...listSteps(chosen, question), ...next] };
   }

@@ -52,7 +52,11 @@ export function conversionsFor(scenario: Scenario): Conversion[] {
     readers.every(({ sets }) => sets.some(({ formats }) => formats?.includes(name) ?? true));
   // A format that both sides have needs only a copy.
   const sourceAmong = (names: readonly string[]) =>
-    agreementOf(scenario, writers, names.toSorted((a, b) => Number(readable(b)) - Number(readable(a))));
+    agreementOf(
+      scenario,
+      writers,
+      names.toSorted((a, b) => Number(readable(b)) - Number(readable(a))),
+    );
   const source = sourceAmong(request.formats ?? VIDEO_FORMATS) ?? sourceAmong(VIDEO_FORMATS);
   if (!source) return [];
   return targetsFor(scenario, readers, source.format).map((target) => ({

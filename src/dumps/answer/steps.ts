@@ -19,9 +19,13 @@ export function stepsAfter(chosen: Attempt): string[] {
 
 /** For a No about the one format that was pasted, where another would scan out. */
 export function listSteps({ sources, scenario }: Attempt, question: Question): string[] {
-  const open = sources.map((source) => (source.kind === 'camera' && !source.listed ? anyFormat(source) : source));
+  const open = sources.map((source) =>
+    source.kind === 'camera' && !source.listed ? anyFormat(source) : source,
+  );
   if (scanoutOf(attempt(open, scenario.request, question)) === 'no') return [];
-  return ['Only the current format was pasted, and another may fit: add `v4l2-ctl --list-formats-ext`.'];
+  return [
+    'Only the current format was pasted, and another may fit: add `v4l2-ctl --list-formats-ext`.',
+  ];
 }
 
 /** For a picture that is larger than a party takes. */
@@ -33,7 +37,10 @@ function sizeSteps({ result, scenario, sources }: Attempt): string[] {
     .filter(({ party }) => readers.some(({ name }) => name === party));
   const displays = sources.filter((source) => source.kind === 'display');
   const { width, height } = scenario.request;
-  const sides = [['maxWidth', width, 'wide'], ['maxHeight', height, 'high']] as const;
+  const sides = [
+    ['maxWidth', width, 'wide'],
+    ['maxHeight', height, 'high'],
+  ] as const;
   const bounds = sides.flatMap(([limit, asked, word]) => {
     const exceeded = [
       ...named.filter(({ field }) => field === limit).map(({ value }) => Number(value)),
@@ -42,7 +49,9 @@ function sizeSteps({ result, scenario, sources }: Attempt): string[] {
     return exceeded.length > 0 ? `${Math.max(...exceeded)} pixels ${word}` : [];
   });
   if (bounds.length === 0) return [];
-  return [`Ask for a picture at most ${bounds.join(' and ')}, or scale each frame down, at one copy.`];
+  return [
+    `Ask for a picture at most ${bounds.join(' and ')}, or scale each frame down, at one copy.`,
+  ];
 }
 
 /** Advice that follows from the kind of camera, whatever the display. */
@@ -86,7 +95,9 @@ export function conversionsAmong({ sources, scenario }: Attempt, question: Quest
   );
   const apart = scenarioOf(writable, { ...scenario.request, width, height }, question);
   const readers = apart.participants.filter((_, index) => index !== place);
-  const compressed = formats.filter((format) => isCompressed(format) && comesInSize(format, apart.request));
+  const compressed = formats.filter(
+    (format) => isCompressed(format) && comesInSize(format, apart.request),
+  );
   const coded = compressed.find((format) => nameOf(format) === 'MJPG') ?? compressed[0];
   const direct = scanoutOf(attempt(sources, { width, height }, question)) !== 'no';
   if (direct || readers.length === 0) return [];

@@ -3,7 +3,13 @@
 import { planeFormats, reachesScreen } from '../../devices/kms/description.js';
 import { isSameSize, sizeText } from '../../devices/v4l2/description.js';
 import { nameOf } from '../../devices/v4l2/shortfall.js';
-import { type Agreement, formatInfo, LINEAR, modifierName, type Participant } from '../../negotiation/index.js';
+import {
+  type Agreement,
+  formatInfo,
+  LINEAR,
+  modifierName,
+  type Participant,
+} from '../../negotiation/index.js';
 import { listed } from '../../negotiation/words.js';
 import type { DumpedCamera, DumpedDisplay } from '../dump.js';
 import { type Attempt, attempt, type Question, scanoutOf, VIDEO_FORMATS } from './attempt.js';
@@ -160,4 +166,3 @@ export function shmCause({ sources, result }: Attempt): string | undefined {
   const name = code === result.format ? code : `${result.format} (${code})`;
   return `the compositor takes ${name} only through wl_shm, whose memory is no dma-buf`;
 }
-

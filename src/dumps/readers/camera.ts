@@ -217,4 +217,3 @@ function finishFormat({ fourcc, label, sizes, frameRates }: ParsedFormat): Camer
     }),
   };
 }
-

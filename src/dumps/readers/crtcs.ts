@@ -19,6 +19,9 @@ export interface Wiring {
   cut?: boolean;
 }
 
+/** These take no cable, so one that nobody has probed yet has its screen, as for a live device. */
+const BUILT_IN = /^(?:Virtual|eDP|LVDS|DSI|DPI|SPI)-/i;
+
 export function newWiring(): Wiring {
   return { connectors: [], encoders: new Map(), crtcs: [] };
 }
@@ -40,7 +43,13 @@ export function finishWiring(wiring: Wiring): {
     .map(({ encoders, ...connector }) => {
       const masks = encoders.map((encoder) => wiring.encoders.get(encoder));
       const traced = masks.length > 0 && !masks.includes(undefined);
-      return { ...connector, traced, mask: masks.reduce<number>((a, b = 0) => a | b, 0) };
+      const connected = connector.connected ?? (BUILT_IN.test(connector.name) || undefined);
+      return {
+        ...connector,
+        connected,
+        traced,
+        mask: masks.reduce<number>((a, b = 0) => a | b, 0),
+      };
     });
   const possible = connectors.filter(({ connected }) => connected !== false);
   const whole = !wiring.cut && connectors.length > 0 && possible.every(({ traced }) => traced);

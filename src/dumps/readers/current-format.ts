@@ -1,6 +1,13 @@
 /** What the format that a node is set to says of its layout, its visible size and its colours. */
 
-import { type CameraDescription, type CameraLayout, drmFormatOf, type FrameSize, isSameSize, sizeText } from '../../devices/v4l2/description.js';
+import {
+  type CameraDescription,
+  type CameraLayout,
+  drmFormatOf,
+  type FrameSize,
+  isSameSize,
+  sizeText,
+} from '../../devices/v4l2/description.js';
 import { colorsOf, fieldOrderOf, pictureFor } from '../../devices/v4l2/picture.js';
 import { v4l2Format } from '../../negotiation/formats.js';
 import { planeExtent } from '../../negotiation/index.js';
