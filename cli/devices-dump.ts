@@ -55,7 +55,7 @@ export async function describeMachine(
     kernel: release(),
     cameras,
     displays,
-    allocators: await usableAllocators(config),
+    allocators: displays.length > 0 ? [] : await usableAllocators(config),
     drivers: Object.entries(config.drivers ?? {}).map(([driver, constraints]) => ({
       driver,
       constraints,

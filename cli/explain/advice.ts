@@ -7,6 +7,7 @@ import { formatInfo } from '../../src/negotiation/index.js';
 import { listed } from '../../src/negotiation/words.js';
 import { columns } from '../text.js';
 
+const isJpeg = (code: string) => ['MJPG', 'JPEG'].includes(code);
 const megabytes = (bytes: number) => `${(bytes / 1e6).toFixed(bytes < 1e5 ? 2 : 1)} MB`;
 
 /** A row for each format at the size that was asked for. At other sizes, formats share a row. */
@@ -86,7 +87,8 @@ function sayConversion(
   const what = from === to && !colors ? `Copying ${from} into a second buffer` : action;
   const where = isSameSize(best, asked) ? '' : ` at ${sizeText(best)}`;
   const cost = copies === 1 ? 'one copy' : `${copies} copies`;
-  const own = blit ? " wlalloc's `blit` does that on the CPU." : '';
+  const tool = blit ? "wlalloc's `blit`" : isJpeg(from) && '`wlalloc demo --source`';
+  const own = tool ? ` ${tool} does that on the CPU.` : '';
   const pace = frameRate
     ? ` The camera gives ${rateText(frameRate)} such ${frameRate === 1 ? 'frame' : 'frames'} a second.`
     : '';

@@ -54,7 +54,7 @@ export interface Machine {
   readonly kernel?: string;
   readonly cameras: readonly StoredCamera[];
   readonly displays: readonly StoredDisplay[];
-  /** Those that need no display. */
+  /** Those of a machine that has no display. */
   readonly allocators: readonly AllocatorProperties[];
   /** From the machine's configuration. */
   readonly drivers?: readonly { readonly driver: string; readonly constraints: Constraints }[];

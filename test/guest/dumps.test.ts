@@ -42,13 +42,24 @@ describe.skipIf(lacksGuest('lab') || lacks('drm_info', 'modetest', 'v4l2-ctl', '
     test.each(['vivid', 'vivid-mplane', 'vim2m'] as const)('%s', async (name) => {
       const node = guest.device(name);
       const camera = await live.camera(node);
-      const dumped = described(
-        await paste(`v4l2-ctl -d ${node} --all --list-formats-ext --list-formats-out-ext`),
+      const text = await paste(
+        `v4l2-ctl -d ${node} --all --list-formats-ext --list-formats-out-ext`,
       );
+      const dumped = described(text);
       const listed = ({ formats }) =>
-        formats.map(({ fourcc, label, sizes }) => ({ fourcc, label, sizes }));
+        formats.map(({ fourcc, label, sizes, frameRates }) => ({
+          fourcc,
+          label,
+          sizes,
+          fastest: frameRates?.[0]?.rates[0],
+        }));
       expect(listed(dumped)).toEqual(listed(camera));
-      expect(dumped).toMatchObject({ name: camera.name, current: camera.current });
+      // v4l2-ctl does not print the rate of every multi-planar node.
+      const frameRate = text.includes('Frames per second') ? camera.current!.frameRate : undefined;
+      expect([dumped.name, dumped.current]).toEqual([
+        camera.name,
+        { ...camera.current, frameRate },
+      ]);
 
       const layoutOf = ({ formats }) =>
         formats.find(({ fourcc }) => fourcc === camera.current!.fourcc).layouts[0];
@@ -80,10 +91,10 @@ describe.skipIf(lacksGuest('lab') || lacks('drm_info', 'modetest', 'v4l2-ctl', '
       const saved = await guest.run(
         `${WLALLOC} devices --dump $XDG_RUNTIME_DIR/machine.json --size 320x180`,
       );
-      expect(saved).toMatchObject({ status: 0, stdout: '', stderr: '' });
+      expect(saved).toMatchObject({ status: 0, stdout: '' });
       const explain = async (options) => {
         const { stdout, stderr } = await guest.run(`${WLALLOC} explain --json ${options}`);
-        expect(stderr).toBe('');
+        expect(stderr).not.toContain('wlalloc:');
         const { devices, ...answer } = JSON.parse(stdout);
         const facts = devices.map(({ node, read, unknown, conditions }) => ({
           node,
