@@ -75,21 +75,25 @@ export class Fitter implements Disposable {
 
   #scale(picture: Size, room: Room): Layout {
     const { programScale } = this.#surface;
-    const unscaled = divide(picture, programScale ?? 1);
-    if (this.#viewporter) {
-      const layout = scaledLayout(picture, { ...room, scale: programScale ?? room.scale });
-      this.#scaleTo(sameSize(layout.size, unscaled) ? undefined : layout.size);
+    const mayShrink = programScale === undefined && this.#surface.supports('setBufferScale');
+    const fixedScale = programScale ?? 1;
+    if (!this.#viewporter) {
+      if (!mayShrink) return layoutOf(divide(picture, fixedScale), room);
+      const layout = steppedLayout(picture, room);
+      this.#shrinkBy(picture.width / layout.size.width);
       return layout;
     }
-    if (programScale !== undefined || !this.#surface.supports('setBufferScale')) {
-      return layoutOf(unscaled, room);
-    }
-    const layout = steppedLayout(picture, room);
-    this.#shrinkBy(picture.width / layout.size.width);
+    const layout = scaledLayout(picture, { ...room, scale: programScale ?? room.scale });
+    const { width, height } = layout.size;
+    // sway 1.7 scans out only a surface whose buffer scale is the output's, so that comes first.
+    const scale = mayShrink ? room.scale : fixedScale;
+    const exact = sameSize(picture, { width: width * scale, height: height * scale });
+    if (mayShrink) this.#shrinkBy(exact ? scale : 1);
+    this.#scaleTo(exact ? undefined : layout.size);
     return layout;
   }
 
-  /** The surface's size is the program's secret. Weston still demands the geometry that it gave. */
+  /** For a surface whose size only the program knows. Weston still demands the geometry it gave. */
   #leaveAsItIs({ mode, size }: Room): void {
     this.size = undefined;
     this.#scaleTo(undefined);

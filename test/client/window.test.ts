@@ -1,6 +1,6 @@
 // On the demo compositor. test/compositors has the same window on other people's.
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { WlOutput, WpViewporter } from 'wlalloc/wayland';
+import { WlOutput, WlOutputResource, WpViewporter } from 'wlalloc/wayland';
 import { Screen } from '../../compositor-demo/scene/screen.js';
 import { Registry } from '../../src/wayland/registry.js';
 import { expectPicture } from '../compositors/picture.js';
@@ -49,6 +49,31 @@ test('a fullscreen window is fitted from its first frame, and again when the buf
   await world.show(2);
   await expectPicture(world, { x: 128, width: 256, height: 256, frame: 2 });
 });
+
+test.each([1, 2])(
+  "a fullscreen picture of the output's size has no viewport, at scale %d",
+  async (scale) => {
+    const { value: sendScale } = Object.getOwnPropertyDescriptor(
+      WlOutputResource.prototype,
+      'sendScale',
+    )!;
+    vi.spyOn(WlOutputResource.prototype, 'sendScale').mockImplementation(function (
+      this: WlOutputResource,
+    ) {
+      sendScale.call(this, scale);
+    });
+    const getViewport = vi.spyOn(WpViewporter.prototype, 'getViewport');
+    using world = await stage({ fullscreen: true });
+    await world.swapchain.collection.commit({
+      ...REQUEST,
+      width: 512 * scale,
+      height: 256 * scale,
+    });
+    await world.show(1);
+    await expectPicture(world, { x: 0, y: 0, width: 512, height: 256, frame: 1 });
+    expect(getViewport).not.toHaveBeenCalled();
+  },
+);
 
 test('an output with no size of its own keeps the one that it gave a fullscreen window', async () => {
   using world = await stage({ fullscreen: true }, {});
