@@ -68,7 +68,7 @@ function copyClaims(candidate: Candidate) {
 function explain(problem: Problem, maxCopies: number, advisedCopies: number): Conflict[] {
   const reasons = new Reasons();
   withinBudget(problem, () => gather(problem, maxCopies, reasons));
-  const found = reasons.nearestFirst(formatsOf(problem)).slice(0, MAX_CONFLICTS);
+  const found = reasons.nearestFirst([...formatsOf(problem)]).slice(0, MAX_CONFLICTS);
   if (found.length === 0) {
     const message =
       'no choice of sets suits everybody, and there are too many to single out a cause';
@@ -87,7 +87,7 @@ function explain(problem: Problem, maxCopies: number, advisedCopies: number): Co
 }
 
 function gather(problem: Problem, maxCopies: number, reasons: Reasons): void {
-  const shared = formatsOf(problem).filter((format) =>
+  const shared = [...formatsOf(problem)].filter((format) =>
     shareFormat(problem, problem.parties, format, maxCopies),
   );
   if (shared.length === 0) reasons.add(formatMismatches(problem, maxCopies));

@@ -68,7 +68,7 @@ function mostUsefulFirst(names: readonly string[], own: Party, problem: Problem)
 export function formatMismatches(problem: Problem, maxCopies: number): Finding[] {
   const { request, existing, parties } = problem;
   const spare = maxCopies - copiesFloor(problem);
-  const formats = formatsOf(problem);
+  const formats = [...formatsOf(problem)];
   const asked = existing ? [existing.layout.format] : request.formats;
   const against = asked && [{ party: 'request', field: 'formats', value: listed(asked) }];
   const wanted =

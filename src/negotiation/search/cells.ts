@@ -2,7 +2,7 @@ import type { FormatInfo } from '../formats.js';
 import type { AllocatorProperties, Refusal } from '../model.js';
 import { INVALID, LINEAR } from '../modifiers.js';
 import { COST } from './budget.js';
-import { type Demands, type IndexedSet, type Party, salted } from './party.js';
+import { type Demands, type IndexedSet, type Party, type SetsByModifier, salted } from './party.js';
 import { compareText, DEFAULT_ALLOCATORS, type Problem } from './problem.js';
 
 /** One way for a party to use a format and modifier. */
@@ -71,13 +71,16 @@ export function makersOf(
 }
 
 /** The keys of the modifiers worth looking up: those of the shortest list that is not a wildcard. */
-function modifiersToTry(problem: Problem, format: FormatInfo): Iterable<bigint> {
-  if (problem.existing) return [salted(problem.existing.layout.modifier)];
-  const entries = problem.parties.map((party) => party.byModifier(format.name));
-  const [shortest] = entries
-    .filter(({ any }) => any.length === 0)
-    .sort((a, b) => a.named.size - b.named.size);
-  return shortest?.named.keys() ?? new Set(entries.flatMap(({ named }) => [...named.keys()]));
+function modifiersToTry(
+  { existing }: Problem,
+  indexes: readonly SetsByModifier[],
+): Iterable<bigint> {
+  if (existing) return [salted(existing.layout.modifier)];
+  let shortest: SetsByModifier['named'] | undefined;
+  for (const { named, any } of indexes) {
+    if (any.length === 0 && !(shortest && shortest.size <= named.size)) shortest = named;
+  }
+  return shortest?.keys() ?? new Set(indexes.flatMap(({ named }) => [...named.keys()]));
 }
 
 /** Everything that all parties allow in one format and some allocator can make, best first. */
@@ -85,14 +88,14 @@ export function cellsOf(problem: Problem, format: FormatInfo): Cell[] {
   const { parties, budget, allocators } = problem;
   if (!parties.every((party) => party.has(format.name))) return [];
   const device = commonDevice(parties);
-  const indexes = parties.map((party) => ({ party, ...party.byModifier(format.name) }));
+  const indexes = parties.map((party) => party.byModifier(format.name));
   const refusals = problem.refusals.filter(
     (one) =>
       (one.format ?? format.name) === format.name && (one.formats?.includes(format.name) ?? true),
   );
   const cells = new Map<string, Cell>();
 
-  for (const key of modifiersToTry(problem, format)) {
+  for (const key of modifiersToTry(problem, indexes)) {
     budget.spend(COST.index * parties.length + COST.entry * (allocators.length + refusals.length));
     if (!indexes.every(({ named, any }) => any.length > 0 || named.has(key))) continue;
     const modifier = salted(key);

@@ -26,6 +26,7 @@ export interface IndexedSet {
 
 /** A participant's sets for one format. */
 export interface SetsByModifier {
+  readonly party: Party;
   readonly named: ReadonlyMap<bigint, readonly IndexedSet[]>;
   readonly any: readonly IndexedSet[];
 }
@@ -101,7 +102,7 @@ export class Party {
       if (modifiers === 'any') any.push(entry);
       else for (const modifier of modifiers) append(named, salted(modifier), entry);
     }
-    const entries = { named, any };
+    const entries = { party: this, named, any };
     this.#indexed.set(key, entries);
     return entries;
   }

@@ -68,20 +68,13 @@ export function countFor(participants: readonly Participant[]): number {
   return Math.max(held + slack, min);
 }
 
-/** The formats to try, best first. */
-export function formatsOf({ request, existing, parties }: Problem): readonly FormatInfo[] {
+/** The formats to try, best first. Most searches end at the first. */
+export function* formatsOf({ request, existing, parties }: Problem): Generator<FormatInfo> {
   const names = existing ? [existing.layout.format] : request.formats;
-  if (!names) {
-    // The later formats are for particular devices, so it takes a party that names one to try it.
-    const named = LATER_FORMATS.filter(({ name }) => parties.some((party) => party.names(name)));
-    return named.length > 0 ? [...FIRST_FORMATS, ...named] : FIRST_FORMATS;
-  }
-  const formats = new Set<FormatInfo>();
-  for (const name of names) {
-    const format = formatInfo(name);
-    if (format) formats.add(format);
-  }
-  return [...formats];
+  if (names) return yield* new Set(names.map(formatInfo).filter((format) => format !== undefined));
+  yield* FIRST_FORMATS;
+  // The later formats are for particular devices, so it takes a party that names one to try it.
+  yield* LATER_FORMATS.filter(({ name }) => parties.some((party) => party.names(name)));
 }
 
 export function proposalOf(

@@ -202,7 +202,7 @@ export function searchCell(
   const fewestCopies = () => levels.reduce((sum, options) => sum + leastCopies(options), 0);
   const choices = lists.reduce((product, { length }) => product * length, 1);
   if (choices > FEW_CHOICES && !weedOut()) return best;
-  levels = levels.toSorted((a, b) => a.length - b.length);
+  if (choices !== 1) levels = levels.toSorted((a, b) => a.length - b.length);
   descend(0, undefined, fewestCopies(), cell.makers, false);
   return best;
 }
