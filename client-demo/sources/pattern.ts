@@ -41,8 +41,11 @@ export class PatternSource implements Source {
       const sets = [{ constraints: { protected: this.#domain } }];
       return { name: 'decoder', usage: ['device-write'], buffers, sets };
     }
-    const sets = [{ formats: request.formats?.filter((format) => BLIT_FORMATS.includes(format)) }];
-    return { ...cpu.participant(request, ['cpu-write']), name: 'pattern', buffers, sets };
+    const party = { ...cpu.participant(request, ['cpu-write']), name: 'pattern', buffers };
+    const asked = request.formats ?? BLIT_FORMATS;
+    const formats = asked.filter((format) => BLIT_FORMATS.includes(format));
+    if (formats.length > 0) return { ...party, sets: [{ formats }] };
+    return { ...party, sets: [], unable: `cannot be drawn in ${asked.join(' or ')}` };
   }
 
   frames(swapchain: Swapchain): AsyncIterable<Frame> {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { BLIT_FORMATS, blit, createPixels } from 'wlalloc/devices';
 import { BARS, drawPattern, readFrameNumber } from '../../client-demo/pattern.js';
+import { PatternSource } from '../../client-demo/sources/pattern.js';
 import { largestDifference, noisyPixels, packed, toArgb } from '../support/pixels.js';
 
 function drawn(layout, frame: number) {
@@ -54,4 +55,12 @@ test.each(['NV12', 'YUYV', 'XRGB8888', 'YUV410'])('a redraw of %s equals a fresh
       previous = frame;
     }
   }
+});
+
+test('takes only the formats that it can be drawn in, and says so of the rest', () => {
+  using source = new PatternSource({});
+  const partyFor = (formats) => source.participant({ width: 64, height: 64, formats });
+  expect(partyFor(undefined).sets).toEqual([{ formats: BLIT_FORMATS }]);
+  expect(partyFor(['NV15', 'NV12']).sets).toEqual([{ formats: ['NV12'] }]);
+  expect(partyFor(['NV15'])).toMatchObject({ sets: [], unable: 'cannot be drawn in NV15' });
 });
