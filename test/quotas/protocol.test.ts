@@ -1,4 +1,5 @@
 // Every error that the XML names and every limit of the protocol, on one server with little memory.
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -26,12 +27,19 @@ const text = (length: number) => [
 const SET = record(32, 0);
 const COLLECTION = 'wlalloc_collection_v1';
 
+/** With one worker, as the solver has. Node 26 counts 512 MiB of unused room for each thread's code. */
+function dataOfIdleNode(): number {
+  const script = `new worker_threads.Worker('const fs = require("fs"); fs.writeSync(1, fs.readFileSync("/proc/self/status"))', { eval: true })`;
+  const status = execFileSync(process.execPath, ['-e', script], { encoding: 'utf8' });
+  return 1024 * Number(/VmData:\s*(\d+)/.exec(status)![1]);
+}
+
 /** The heap is capped by V8, and all private memory by the kernel. */
 async function cappedCompositor() {
   const socket = join(scratchDirectory(), 'socket');
   const node = [process.execPath, '--max-old-space-size=128', CLI];
   const server = start('prlimit', [
-    `--data=${512 << 20}`,
+    `--data=${dataOfIdleNode() + (448 << 20)}`,
     ...node,
     'compositor',
     '--socket',
