@@ -10,7 +10,7 @@ describe.skipIf(lacksTools || lacksGuest('stock'))('from vivid to virtio-gpu', (
 
   test("scans out the camera's own buffer, and nobody touches a pixel", async () => {
     const before = await guest.screendump();
-    const running = demo('--source /dev/video0 --output kms --size 1280x720 --frames all');
+    const running = demo('--source /dev/video0 --output kms --size 1280x720 --fps 10 --frames all');
     await eventually(running, async () => {
       const screen = await guest.screendump();
       expect([screen.width, screen.height, barsAreRight(screen)]).toEqual([1280, 720, true]);
