@@ -17,7 +17,7 @@ export function register(program: Command): void {
     .command('broker')
     .description('offer wlalloc beside the compositor on WAYLAND_DISPLAY')
     .option('--socket <name>', 'listen here (default: $WLALLOC_DISPLAY, then wlalloc-0)')
-    .option('--device <path>', "use this KMS device, not those that it finds");
+    .option('--device <path>', 'use this KMS device, not those that it finds');
   addServerOptions(command).addHelpText('after', EXAMPLES).action(run);
 }
 

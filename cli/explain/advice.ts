@@ -3,7 +3,7 @@ import type { Answer } from '../../src/dumps/answer/answer.js';
 import type { Conversion } from '../../src/dumps/answer/conversions.js';
 import type { Option } from '../../src/dumps/answer/options.js';
 import { pictureText, rateText } from '../../src/dumps/answer/verdict.js';
-import { formatInfo } from '../../src/negotiation/index.js';
+import { formatInfo, LINEAR } from '../../src/negotiation/index.js';
 import { listed } from '../../src/negotiation/words.js';
 import { columns } from '../text.js';
 
@@ -79,12 +79,14 @@ function sayConversion(
 ): string[] {
   const [best] = ways;
   if (!best) return [];
-  const { from, to, copies, size, blit, colors, frameRate } = best;
-  const targets = colors ?? listed(ways.map((way) => way.to));
+  const { from, to, copies, size, blit, colors, frameRate, fromModifier } = best;
+  const targets =
+    colors ?? (fromModifier && from === to ? `untiled ${to}` : listed(ways.map((way) => way.to)));
   const action = formatInfo(from)
-    ? `Converting ${from} to ${targets}`
+    ? `Converting ${pictureText({ format: from, modifier: fromModifier ?? LINEAR })} to ${targets}`
     : `Decoding ${from} to ${targets}`;
-  const what = from === to && !colors ? `Copying ${from} into a second buffer` : action;
+  const what =
+    from === to && !colors && !fromModifier ? `Copying ${from} into a second buffer` : action;
   const where = isSameSize(best, asked) ? '' : ` at ${sizeText(best)}`;
   const cost = copies === 1 ? 'one copy' : `${copies} copies`;
   const tool = blit ? "wlalloc's `blit`" : isJpeg(from) && '`wlalloc demo --source`';

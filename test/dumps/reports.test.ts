@@ -389,6 +389,10 @@ describe('a next step', () => {
       "Converting YUYV to XRGB8888 or RGB565 would work, at one copy a frame (1.2 MB as XRGB8888). wlalloc's `blit`",
     ],
     [['1920x1080', WEBCAM, VIDEO_BOARD], 'Decoding MJPG to NV12 would work'],
+    [
+      ['640x480', ranges(['NC12']), VIDEO_BOARD],
+      'Converting NV12 BROADCOM_SAND128 to untiled NV12',
+    ],
     [['850x480', WEBCAM, RGB_BOARD], 'would work at 848x480'],
     [
       ['640x480', formatList({ RG10: ['640x480'] }), VIDEO_BOARD],

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { fourccText } from '../../src/devices/v4l2/description.js';
 import { between, explain, ranges, setTo, VIDEO_BOARD } from './reports.js';
-import { CAM, described, KMSPRINT, WEBCAM } from './samples.js';
+import { CAM, described, formatList, KMSPRINT, WEBCAM } from './samples.js';
 
 describe('kmsprint', () => {
   test('gives planes, their types and their colours', () => {
@@ -130,5 +130,29 @@ describe('a scenario', () => {
     await expect(
       explain(`# note\n\`\`\`\n${json.replace('1280,', '1280,,')}\n\`\`\``),
     ).rejects.toThrow('line 5');
+  });
+});
+
+describe('a list that was edited by hand', () => {
+  test.each(['Size: ', '', '- '])('sizes retyped as "%s640x480" are read', (prefix) => {
+    const retyped = WEBCAM.replaceAll('Size: Discrete ', prefix);
+    expect(described(retyped)).toEqual(described(WEBCAM));
+    expect(described(`${WEBCAM}1280x720 is what I want.`)).toEqual(described(WEBCAM));
+  });
+
+  test('sizes after a lost heading are not those of the format before', async () => {
+    const list = formatList({ YUYV: ['640x480'], MJPG: ['1920x1080'], H264: [] }).replace(
+      /\[1\].*/,
+      '...',
+    );
+    expect((await explain('1920x1080', list, VIDEO_BOARD)).scanout).toBe('unknown');
+  });
+
+  test('a size that repeats at a slower rate shows a heading that is lost without a mark', async () => {
+    const list = `${formatList({ MJPG: ['640x480'] })}Size: Discrete 640x480\nInterval: Discrete 0.2s (5.000 fps)\n`;
+    expect((await explain('640x480', list, VIDEO_BOARD)).scanout).toBe('unknown');
+    expect(
+      (await explain('640x480', formatList({ MJPG: ['640x480', '640x480'] }), VIDEO_BOARD)).scanout,
+    ).toBe('no');
   });
 });

@@ -5,6 +5,7 @@ import {
   type Agreement,
   type FormatInfo,
   formatInfo,
+  LINEAR,
   negotiate,
   type Participant,
   type Scenario,
@@ -14,6 +15,8 @@ import { VIDEO_FORMATS } from './attempt.js';
 export interface Conversion {
   /** A format, or the code of a compressed one that must be decoded. */
   readonly from: string;
+  /** Set when the source is tiled or compressed, which the conversion must undo. */
+  readonly fromModifier?: bigint;
   readonly to: string;
   readonly width: number;
   readonly height: number;
@@ -61,6 +64,7 @@ export function conversionsFor(scenario: Scenario): Conversion[] {
   if (!source) return [];
   return targetsFor(scenario, readers, source.format).map((target) => ({
     ...conversionTo(target, source.format),
+    ...(source.modifier !== LINEAR && { fromModifier: source.modifier }),
     ...(target.format === source.format &&
       colorsOf(target) !== colorsOf(source) && { colors: colorsOf(target) }),
     copies: 1 + source.copies + target.copies,

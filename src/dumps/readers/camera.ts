@@ -20,6 +20,8 @@ export interface ParsedFormat {
   frameRates?: Map<FrameSize, FrameSize & { rates: number[]; continuous?: boolean }>;
   /** Whether lines of its sizes are lost. */
   cut?: boolean;
+  /** How many sizes came before the first mark for something left out. */
+  sureSizes?: number;
 }
 
 interface Rectangle extends FrameSize {
@@ -111,6 +113,7 @@ function finishCamera(parsed: ParsedCamera): Reading {
   if (problem) return { ...origin, problem };
 
   const listed = parsed.formats ?? [];
+  for (const format of listed) noteLostHeading(format, parsed);
   // libv4l2 makes these on the CPU, so no driver writes them into a dma-buf.
   const emulated = listed.filter(({ label }) => splitLabel(label).flags.includes('emulated'));
   const formats = listed.filter((format) => !emulated.includes(format));
@@ -159,6 +162,20 @@ function finishCamera(parsed: ParsedCamera): Reading {
       ...(capabilities !== undefined && !(capabilities & CAN.stream) && { importsDmabuf: false }),
     },
   };
+}
+
+/** Webcams do list a size twice, but at much the same rate. A far slower one suggests another format. */
+function noteLostHeading(format: ParsedFormat, camera: ParsedCamera): void {
+  const fastest = new Map<string, number>();
+  const repeats = format.sizes?.some((size) => {
+    const rates = 'width' in size && format.frameRates?.get(size)?.rates;
+    if (!rates) return false;
+    const earlier = fastest.get(sizeText(size));
+    fastest.set(sizeText(size), Math.max(...rates));
+    return earlier !== undefined && earlier > 1.5 * Math.max(...rates);
+  });
+  if (!repeats) return;
+  camera.partial ??= `a size of ${fourccText(format.fourcc)} repeats at a slower rate, as if a heading were lost`;
 }
 
 function whyPartial({

@@ -45,6 +45,7 @@ export function readV4l2Ctl(paste: Paste): Reading[] {
         new RegExp(`Size:(?:Stepwise|Continuous)${SIZE}-${SIZE}(?:withstep(\\d{1,5})/(\\d{1,5}))?`),
         (found) => nodes.addRange(found),
       ],
+      [/(?:Size:|-)?(\d{2,5})x(\d{2,5})/, (found) => nodes.addRetypedSize(found)],
       [/Size:(?:Discrete|Stepwise|Continuous)/, () => nodes.skipSize()],
       [
         /Interval:(?:Discrete)?[\d. ]{1,16}s\(([\d. ]{1,16})fps\)/,
@@ -57,7 +58,7 @@ export function readV4l2Ctl(paste: Paste): Reading[] {
       [new RegExp(`StreamingParameters${QUEUE}`), ([, queue]) => nodes.startParameters(queue)],
       [/Framespersecond:(\d{1,6}\.\d{3})/, ([, rate]) => nodes.setFrameRate(Number(rate))],
       [
-        /Selection(?:VideoCapture\w{0,12})?:(compose|crop),Left(\d{1,6}),Top(\d{1,6}),Width(\d{1,6}),Height(\d{1,6}),/,
+        /Selection(?:VideoCapture\w{0,12})?:(compose|crop)(?:_default)?,Left(\d{1,6}),Top(\d{1,6}),Width(\d{1,6}),Height(\d{1,6}),/,
         (found) => nodes.setRectangle(found),
       ],
       [

@@ -27,6 +27,8 @@ export class Nodes {
   /** Where the latest size ended, unless a format has begun since. */
   #sizeEnd: number | undefined;
   #listStart = 0;
+  /** Where a size without the tool's own words would have to start, to belong to the list. */
+  #retypedAt: number | undefined;
 
   constructor(paste: Paste) {
     this.#paste = paste;
@@ -74,6 +76,7 @@ export class Nodes {
   addEntry(found: RegExpExecArray): void {
     const [, index, code, bigEndian, label] = found;
     this.#add(Number(index), fourccIn(code, bigEndian), label && this.#labelOf(found));
+    this.#retypedAt = endOf(found);
   }
 
   addOldEntry(found: RegExpExecArray): void {
@@ -99,8 +102,17 @@ export class Nodes {
     this.#addSize({ width, height }, found);
   }
 
+  /** Such as `640x480` alone. It counts only right after an entry, or after another of its kind. */
+  addRetypedSize(found: RegExpExecArray): void {
+    const gap = found.index - (this.#retypedAt ?? Number.NEGATIVE_INFINITY);
+    if (!this.#format || gap > 1) return;
+    this.#addSize({ width: Number(found[1]), height: Number(found[2]) }, found);
+    this.#retypedAt = endOf(found);
+  }
+
   /** One rate, or the two ends of a range. */
-  addRates([, ...ends]: RegExpExecArray): void {
+  addRates(found: RegExpExecArray): void {
+    const ends = found.slice(1);
     const [format, size] = [this.#format, this.#size];
     const rates = ends.map((end) => Number(joined(end))).filter((rate) => rate > 0);
     if (!format || !size || rates.length === 0) return;
@@ -108,6 +120,7 @@ export class Nodes {
     const entry = format.frameRates.get(size) ?? { ...size, rates: [] };
     format.frameRates.set(size, entry);
     for (const rate of rates) append(entry.rates, rate, 'rates');
+    if (found.index === this.#retypedAt) this.#retypedAt = endOf(found);
     if (ends.length > 1) entry.continuous = true;
   }
 
@@ -132,6 +145,7 @@ export class Nodes {
     const node = this.allParsed.at(-1);
     if (!node || !this.#format) return;
     this.#format.cut = true;
+    this.#format.sureSizes ??= this.#format.sizes?.length ?? 0;
     this.#size = undefined;
     node.openEnded = true;
   }
@@ -200,6 +214,9 @@ export class Nodes {
     const expected = node.formats.length > 0 ? this.#nextIndex : 0;
     node.openEnded = false;
     if (index !== expected) {
+      // What was left out held a heading, so the sizes after it may be another format's.
+      if (index !== undefined && earlier?.sureSizes !== undefined)
+        earlier.sizes?.splice(earlier.sureSizes);
       node.partial ??=
         index === undefined
           ? `the heading of ${fourccText(fourcc)} was retyped, so formats may be missing`
