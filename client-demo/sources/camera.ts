@@ -104,11 +104,19 @@ export class CameraSource implements Source {
 
   #requestNow(): Request {
     const { size, format, allocator } = this.#options;
-    const usual = this.#device.defaultRequest();
+    const usual = { ...this.#device.defaultRequest(), ...size };
+    // The fallback comes last if it takes a conversion, so that the camera's own picture wins a tie.
+    const fallback = this.#device.participant({
+      ...usual,
+      formats: [FALLBACK_FORMAT],
+      maxCopies: 0,
+    });
     // Drivers list formats in no useful order, and the table has full colour before RGB565 and grey.
-    const own = FORMATS.map(({ name }) => name).filter((name) => usual.formats?.includes(name));
+    const own = FORMATS.map(({ name }) => name)
+      .filter((name) => usual.formats?.includes(name))
+      .filter((name) => name !== FALLBACK_FORMAT || fallback.sets.length > 0);
     const formats = [...new Set(format ? [format] : [...own, FALLBACK_FORMAT])];
-    return { ...usual, ...size, formats, ...(allocator !== undefined && { allocator }) };
+    return { ...usual, formats, ...(allocator !== undefined && { allocator }) };
   }
 
   #ownParty(request: Request): Party {

@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { describe, expect, test, vi } from 'vitest';
+import { CameraSource } from '../../client-demo/sources/camera.js';
 import * as jpeg from '../../src/buffers/jpeg.js';
 import { CAP, ioctls } from '../../src/devices/v4l2/ioctls.js';
 import { pictureFor } from '../../src/devices/v4l2/picture.js';
@@ -105,6 +106,12 @@ describe('a webcam', () => {
     expect(device.participant({ ...request, width: 640 }).unable).toBe(
       'does not give 640x100; YUYV or NV12 would work at 500x100',
     );
+  });
+
+  test('is asked by the demo for its own format before the one that it would be converted to', () => {
+    openWebcam({ YUYV: [30], MJPG: [30] })[Symbol.dispose]();
+    using source = new CameraSource(NODE, {});
+    expect(source.request.formats!.at(-1)).toBe('XRGB8888');
   });
 
   test('is never decoded for a request that allows no copy', () => {
