@@ -10,9 +10,8 @@ import { lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
 import { sandboxedCamera } from './sandbox.js';
 
 const FRAMES = 6;
-const STREAM = `--size 320x180 --frames ${FRAMES} --json`;
+const STREAM = '--size 320x180 --fps 2 --frames all --json';
 const LINEAR = '0, 0';
-const frames = { submitted: FRAMES, presented: FRAMES, onPlane: 0, composited: FRAMES };
 
 const lacking = lacksGuest('stock') || lacks('weston', 'weston-screenshooter', 'bwrap', 'cc');
 
@@ -35,22 +34,23 @@ describe.skipIf(lacking)('vivid on stock Weston', () => {
     return `export WAYLAND_DISPLAY=${socket};`;
   }
 
-  /** Streams, and looks around while the last frame is up. */
+  /** Streams, and looks around once some frames have been shown. */
   async function stream<Seen>(weston: string, command: string, look: () => Promise<Seen>) {
-    const client = guest.start(
-      `${weston} WAYLAND_DEBUG=client exec ${command} ${STREAM} --hold 600`,
-    );
+    const client = guest.start(`${weston} WAYLAND_DEBUG=client exec ${command} ${STREAM}`);
     await client.shows(new RegExp(`(\\.presented\\(.*){${FRAMES}}`, 's'));
     const seen = await look();
     // bubblewrap passes no signal on, so the camera is found by the node that it has open.
     await remote.interruptUsersOf(guest.device('vivid'));
     const { stdout, stderr: wire } = await client.finished;
-    return { report: JSON.parse(stdout), wire, seen };
+    const report = JSON.parse(stdout);
+    expect(report.frames).toMatchObject({ onPlane: 0, composited: report.frames.presented });
+    expect(report.frames.presented).toBeGreaterThan(0);
+    return { report, wire, seen };
   }
 
   async function streamHeapBuffers(weston: string, command: string) {
     const { report, wire, seen } = await stream(weston, command, () => guest.dmabufs());
-    expect(report).toMatchObject({ allocator: 'dma-heap:system', copies: 1, frames });
+    expect(report).toMatchObject({ allocator: 'dma-heap:system', copies: 1 });
     // The camera holds two, and the compositor two and a spare.
     expect(seen.map(({ exporter }) => exporter)).toEqual(Array(5).fill('system'));
     const sent = [...wire.matchAll(/params_v1\S+\.add\(.*, (\d+, \d+)\)/g)].map(([, it]) => it);
@@ -93,7 +93,7 @@ describe.skipIf(lacking)('vivid on stock Weston', () => {
     await remote.serveVgem(guest.device('vgem'), 'vgem');
     const command = `env WLALLOC_DISPLAY=vgem ${camera()} --format YUYV --allocator drm-dumb`;
     const report = await streamBars(await startWeston('gl'), command);
-    expect(report).toMatchObject({ dmabuf: true, copies: 1, frames, bars: BARS });
+    expect(report).toMatchObject({ dmabuf: true, copies: 1, bars: BARS });
   });
 
   test('with no format that Weston has, it is converted, which counts as a copy', async () => {
@@ -101,7 +101,7 @@ describe.skipIf(lacking)('vivid on stock Weston', () => {
     const shim = join(guest.shared, 'yuyv-only.so');
     copyFileSync(await compile('test/interop/yuyv-only.c', { flags: ['-shared', '-fPIC'] }), shim);
     const webcam = `env LD_PRELOAD=${quote(shim)} ${camera()}`;
-    const expected = { format: 'XRGB8888', allocator: 'memfd', copies: 2, frames, bars: BARS };
+    const expected = { format: 'XRGB8888', allocator: 'memfd', copies: 2, bars: BARS };
     expect(await streamBars(await startWeston('pixman'), webcam)).toMatchObject(expected);
   });
 });

@@ -1,7 +1,7 @@
 // As streaming.test.ts, from a real camera to a real plane.
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { lacksGuest, useGuest, WLALLOC } from '../guest/guest.js';
+import { lacksGuest, quote, useGuest, WLALLOC } from '../guest/guest.js';
 import { lacks } from '../support/requires.js';
 import { growth, NOTHING, SETUP_FLUSHES, STRACE, tally } from './trace.js';
 
@@ -12,16 +12,17 @@ describe.skipIf(lacks('strace') || lacksGuest('lab'))('steady streaming to KMS',
 
   async function traceRun(frames: number) {
     // Each write to the shared directory is a trip to the host.
-    const log = (command: string) => `$TMPDIR/${command}.trace`;
-    const traced = (command: string, args: string) =>
-      guest.start(
-        `WAYLAND_DISPLAY=steady exec ${STRACE} -DD -o ${log(command)} ${WLALLOC} ${command} --json --size 320x180 ${args}`,
-      );
-    const compositor = traced('compositor', `--socket steady --output kms:${guest.device('vkms')}`);
+    const log = (name: string) => `$TMPDIR/${name}.trace`;
+    const traced = (name: string, command: string) =>
+      guest.start(`WAYLAND_DISPLAY=steady exec ${STRACE} -DD -o ${log(name)} ${command}`);
+    const compositor = traced(
+      'compositor',
+      `${WLALLOC} compositor --json --size 320x180 --socket steady --output kms:${guest.device('vkms')}`,
+    );
     await compositor.shows(/listening/);
     const camera = traced(
       'camera',
-      `--source ${guest.device('vivid')} --frames ${frames} --allocator dma-heap:system`,
+      `${quote(process.execPath)} dist/test/guest/scenarios/every-frame.js ${guest.device('vivid')} ${frames}`,
     );
     const { stdout, stderr } = await camera.finished;
     expect(JSON.parse(stdout), stderr).toMatchObject({ frames: { onPlane: frames } });
