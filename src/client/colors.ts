@@ -12,6 +12,7 @@ import {
   WpColorRepresentationSurfaceV1Coefficients as Coefficients,
   WpColorRepresentationSurfaceV1Range as Range,
   type Registry,
+  type WlBuffer,
   type WlSurface,
   WpColorRepresentationManagerV1,
   type WpColorRepresentationSurfaceV1,
@@ -43,6 +44,24 @@ interface Tag {
 /** A surface may have one representation object, however many swapchains it has. */
 const tags = new WeakMap<WlSurface, Tag>();
 
+/** The swapchains' buffers, whose colours are told with each attach. */
+const told = new WeakSet<WlBuffer>();
+
+function untag(surface: WlSurface): void {
+  tags.get(surface)?.proxy[Symbol.dispose]();
+  tags.delete(surface);
+}
+
+/** The program may attach a buffer of its own between frames, and a tag that does not suit it is fatal. */
+function untagForOtherBuffers(surface: WlSurface): void {
+  if (Object.hasOwn(surface, 'attach')) return;
+  const attach = surface.attach.bind(surface);
+  surface.attach = (buffer, x, y) => {
+    if (buffer && !told.has(buffer)) untag(surface);
+    attach(buffer, x, y);
+  };
+}
+
 /**
  * Tells the compositor what colours a surface's buffers have, by color-representation-v1. Untagged,
  * compositors differ: Mutter reads YUV as BT.709, and wlroots' Vulkan renderer as BT.601.
@@ -71,7 +90,7 @@ export class SurfaceColors implements Disposable {
       registry.watchBinds((type) => {
         if (type === OwnManager || type.interface.name !== OwnManager.interface.name) return;
         this.#programTells = true;
-        this.#untag();
+        untag(this.#surface);
       }),
     );
   }
@@ -91,22 +110,24 @@ export class SurfaceColors implements Disposable {
     return { ...display, sets: display.sets.flatMap(withColors) };
   }
 
-  /** Call it before each commit of a buffer. It sends something only when the colours change. */
-  tell({ format, colorEncoding, colorRange }: BufferLayout): void {
+  /** Call it before each attach of a buffer. It sends something only when the colours change. */
+  tell(buffer: WlBuffer, { format, colorEncoding, colorRange }: BufferLayout): void {
+    told.add(buffer);
     const yuv = colorEncoding && colorRange && this.#tellable(colorEncoding, colorRange);
     const pair = formatInfo(format)?.yuv ? yuv : this.#usable(RGB);
     const tag = tags.get(this.#surface);
     // The protocol has no other way to take a pair back, and one that does not suit is fatal.
-    if (!pair || !this.#manager) return this.#untag();
+    if (!pair || !this.#manager) return untag(this.#surface);
     if (tag?.pair === pair && tag.teller === this) return;
     const proxy = tag?.proxy ?? this.#manager.getSurface(this.#surface);
     proxy.setCoefficientsAndRange(...pair);
+    untagForOtherBuffers(this.#surface);
     tags.set(this.#surface, { proxy, pair, teller: this });
   }
 
   /** From its next commit the surface is untagged, and takes a buffer of any format. */
   [Symbol.dispose](): void {
-    if (tags.get(this.#surface)?.teller === this) this.#untag();
+    if (tags.get(this.#surface)?.teller === this) untag(this.#surface);
     this.#cleanup[Symbol.dispose]();
   }
 
@@ -131,10 +152,5 @@ export class SurfaceColors implements Disposable {
       if (key) choices.set(key, { colorEncodings, colorRanges });
     }
     return [...choices.values()];
-  }
-
-  #untag(): void {
-    tags.get(this.#surface)?.proxy[Symbol.dispose]();
-    tags.delete(this.#surface);
   }
 }

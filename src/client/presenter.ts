@@ -132,8 +132,8 @@ export class Presenter implements Disposable {
 
   #attach({ buffer, width, height, onAttach }: Picture): void {
     const surface = this.#surface;
-    surface.attach(buffer, 0, 0);
     onAttach();
+    surface.attach(buffer, 0, 0);
     if (surface.supports('damageBuffer')) surface.damageBuffer(0, 0, width, height);
     else surface.damage(0, 0, 2 ** 31 - 1, 2 ** 31 - 1);
     if (this.#window) this.#window.picture = { width, height };

@@ -40,6 +40,11 @@ interface Slot {
   commit: number;
   /** Whether it still holds the frame of that commit. */
   intact?: boolean;
+  /**
+   * It was reused with a release still `owed`, so the next one may be for the earlier commit. If that
+   * one has been `heard`, the buffer comes round once it is past the compositor's share.
+   */
+  doubt?: 'owed' | 'heard' | undefined;
 }
 
 interface Acquirer {
@@ -146,7 +151,9 @@ export class Swapchain implements Disposable {
         generation.cleanup.use(wlBuffer).on({
           release: () => {
             this.#releasesWithheld = false;
-            this.#released(slot);
+            const isRecent = slot.shown === 'committed' && !this.#isPastShare(slot);
+            slot.doubt = slot.doubt === 'owed' && isRecent ? 'heard' : undefined;
+            if (!slot.doubt) this.#released(slot);
           },
         });
         slots[index] = slot;
@@ -177,12 +184,16 @@ export class Swapchain implements Disposable {
     }
   }
 
-  /** The oldest buffer that the compositor keeps beyond its share, which is the latest two commits. */
+  /** The compositor's share of the buffers is the latest two commits. */
+  #isPastShare(slot: Slot): boolean {
+    return slot.commit <= this.#commits - DISPLAY_BUFFERS.held;
+  }
+
+  /** The oldest buffer that the compositor keeps beyond its share. */
   #overdue(): Slot | undefined {
-    const newest = this.#commits - DISPLAY_BUFFERS.held;
     return [...this.#slots.values()]
       .flat()
-      .filter((slot) => slot.shown === 'committed' && slot.commit <= newest)
+      .filter((slot) => slot.shown === 'committed' && this.#isPastShare(slot))
       .filter((slot) => !this.#fences.has(slot))
       .sort((a, b) => a.commit - b.commit)[0];
   }
@@ -192,8 +203,21 @@ export class Swapchain implements Disposable {
     this.#starving = undefined;
     this.#releasesWithheld = true;
     const slot = this.#overdue();
-    if (slot) this.#released(slot);
+    if (slot) {
+      slot.doubt = 'owed';
+      this.#released(slot);
+    }
     this.#serve();
+  }
+
+  #settleDoubts(): void {
+    for (const slots of this.#slots.values()) {
+      for (const slot of slots) {
+        if (slot.doubt !== 'heard' || !this.#isPastShare(slot)) continue;
+        slot.doubt = undefined;
+        this.#released(slot);
+      }
+    }
   }
 
   #frameOf(slot: Slot): Frame {
@@ -212,10 +236,11 @@ export class Swapchain implements Disposable {
           slot.shown &&= 'committed';
           slot.commit = ++this.#commits;
           slot.intact = true;
+          this.#settleDoubts();
           this.#serve();
         };
         const lendAgain = () => this.#lendAgain(slot);
-        const onAttach = () => this.#colors.tell(buffer.layout);
+        const onAttach = () => this.#colors.tell(wlBuffer, buffer.layout);
         const onReplaced = () => this.#unshow(slot);
         return this.#presenter.present({
           buffer: wlBuffer,
@@ -240,6 +265,7 @@ export class Swapchain implements Disposable {
     if (this.#cause || !slot.intact || !slot.wlBuffer.alive || this.#fences.has(slot)) return false;
     this.#free = this.#free.filter((other) => other !== slot);
     slot.hold ??= slot.generation.hold();
+    if (slot.shown) slot.doubt = 'owed';
     slot.shown = 'committed';
     return true;
   }

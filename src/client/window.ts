@@ -77,6 +77,8 @@ class Toplevel implements Window {
   #chosen = OPEN;
   /** The window's size when it was last committed floating. */
   #floated: Size | undefined;
+  /** The size before that one. An echo of it may be on its way when the picture changes size. */
+  #floatedBefore: Size | undefined;
   #unacknowledged: number | undefined;
   /** The room as of the last commit. */
   #obeyed = this.#room;
@@ -147,7 +149,8 @@ class Toplevel implements Window {
     const { size } = configure;
     // Neither an open size nor an echo of the window's own is a choice: Weston sends the one after a
     // resize by hand, and Mutter the other when the focus moves.
-    const isChoice = !sameSize(size, OPEN) && !sameSize(size, this.#floated ?? OPEN);
+    const echoes = [this.#floated, this.#chosen === OPEN ? this.#floatedBefore : undefined];
+    const isChoice = [OPEN, ...echoes].every((known) => !sameSize(size, known ?? OPEN));
     if (modeOf(configure) === 'floating' && isChoice) this.#chosen = size;
     this.#configure = configure;
     this.#unacknowledged = serial;
@@ -193,7 +196,9 @@ class Toplevel implements Window {
     this.#obeyed = this.#room;
     this.#acknowledge();
     this.#fitter.fit(this.#room);
-    if (this.#room.mode === 'floating') this.#floated = this.#fitter.size;
+    const { size } = this.#fitter;
+    if (this.#room.mode !== 'floating' || isDeepStrictEqual(size, this.#floated)) return;
+    [this.#floatedBefore, this.#floated] = [this.#floated, size];
   }
 
   #acknowledge(): void {

@@ -2,6 +2,7 @@ import { constants, fstatSync, lstatSync, rmSync } from 'node:fs';
 import { Cleanup } from '../sys/cleanup.js';
 import { codeOf, messageOf } from '../sys/errors.js';
 import { OwnedFd } from '../sys/fd.js';
+import { setStatusFlag } from '../sys/read.js';
 import { accept, connectTo, listenAt, tryLock } from '../sys/socket.js';
 import { FdWatcher, HUNG_UP, READABLE } from '../sys/watch.js';
 import type { Logger } from './debug.js';
@@ -98,6 +99,8 @@ export function acceptFrom(
     if (events & HUNG_UP) return watcher.watch(0);
     try {
       for (let count = 0; open && count < ACCEPTS_PER_TURN; count++) {
+        // It can also clear this flag, which all descriptors of a socket share.
+        setStatusFlag(listener, constants.O_NONBLOCK, true);
         using socket = accept(listener);
         if (!socket) break;
         failing = false;

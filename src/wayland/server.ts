@@ -34,6 +34,7 @@ export class Server implements Disposable {
   readonly #clients = new Set<Client>();
   readonly #clientListeners = new Listeners<(client: Client) => void>();
   readonly #sockets = new Cleanup();
+  readonly #connections = new Map<string | symbol, number>();
   readonly #borrowedSockets = new Set<Disposable>();
   #serial = 0;
 
@@ -111,17 +112,23 @@ export class Server implements Disposable {
     this.#sockets[Symbol.dispose]();
   }
 
-  /** What takes in the connections of one listening socket. */
+  /** What takes in the connections of one listening socket. Sockets with one label share a count. */
   #admitter(label: string | undefined): (socket: OwnedFd) => void {
-    let count = 0;
+    const key = label ?? Symbol();
+    const counts = this.#connections;
     return (socket) => {
       const client = this.#connect(socket, label);
+      const count = counts.get(key) ?? 0;
       if (count >= this.#limits.clients) {
         client.fail(new WireError(NO_MEMORY, `the socket already has ${count} clients`));
         return;
       }
-      count++;
-      client.onDisconnect(() => count--);
+      counts.set(key, count + 1);
+      client.onDisconnect(() => {
+        const left = (counts.get(key) ?? 1) - 1;
+        if (left > 0) counts.set(key, left);
+        else counts.delete(key);
+      });
       this.#welcome(client);
     };
   }

@@ -168,3 +168,12 @@ test('a program that speaks the protocol itself has the surface to itself', asyn
   world.app.registry.bind(Manager).getSurface(world.surface).setCoefficientsAndRange(6, 1);
   expect(await world.show(swapchain)).toBe('bt2020 full');
 });
+
+test("the program may attach a buffer of its own between a swapchain's frames", async () => {
+  using world = await setUp();
+  const swapchain = await world.swapchain('bt709', 'full');
+  await world.show(swapchain);
+  await world.app.show(world.surface, world.app.buffer(16, 16, RED));
+  expect(await world.app.error()).toBeUndefined();
+  expect(await world.show(swapchain)).toBe('bt709 full');
+});

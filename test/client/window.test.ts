@@ -1,6 +1,13 @@
 // On the demo compositor. test/compositors has the same window on other people's.
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { WlOutput, WlOutputResource, WpViewporter } from 'wlalloc/wayland';
+import {
+  WlOutput,
+  WlOutputResource,
+  WpViewporter,
+  XdgSurface,
+  XdgSurfaceResource,
+  XdgToplevelResource,
+} from 'wlalloc/wayland';
 import { Screen } from '../../compositor-demo/scene/screen.js';
 import { Registry } from '../../src/wayland/registry.js';
 import { expectPicture } from '../compositors/picture.js';
@@ -148,4 +155,19 @@ describe("a program that uses the window's surface itself", () => {
     await world.show(1);
     expect(entered.map(String)).toEqual([String(output)]);
   });
+});
+
+test('a late echo of the size that the picture has just left does not pin the window', async () => {
+  const configure = vi.spyOn(XdgToplevelResource.prototype, 'sendConfigure');
+  const serials = vi.spyOn(XdgSurfaceResource.prototype, 'sendConfigure');
+  using world = await stage();
+  await world.show(1);
+  await world.swapchain.collection.commit({ ...REQUEST, width: 128 });
+  await world.show(2);
+  // The compositor did not send this serial, so it must not hear the acknowledgement.
+  vi.spyOn(XdgSurface.prototype, 'ackConfigure').mockImplementation(() => {});
+  configure.mock.contexts[0].sendConfigure(192, 128, new Uint8Array());
+  serials.mock.contexts[0].sendConfigure(1);
+  await world.display.roundtrip();
+  expect(world.window.state).toMatchObject({ width: 0, height: 0 });
 });

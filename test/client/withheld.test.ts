@@ -73,6 +73,18 @@ test('without releases, buffers come round, but never those of the last two comm
   expect(order).toEqual([0, 1, 2, 0, 1, 2, 0, 1, 2]);
 });
 
+test('a release that comes after its buffer was taken back does not free the one on screen', async () => {
+  using world = await stage();
+  const withheld = vi.spyOn(WlBufferResource.prototype, 'sendRelease').mockImplementation(() => {});
+  await showAll(world, 4);
+  const [first] = withheld.mock.contexts as WlBufferResource[];
+  withheld.mockRestore();
+  first!.sendRelease();
+  await world.display.roundtrip();
+  using frame = await world.swapchain.acquire();
+  expect(frame.index).toBe(1);
+});
+
 test('a deadline does not pass while the compositor answers no round trip', async () => {
   const [answers, missed] = [[], vi.fn()];
   const display = { roundtrip: () => new Promise((resolve) => answers.push(resolve)) };

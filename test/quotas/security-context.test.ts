@@ -1,4 +1,4 @@
-import { constants, writeSync } from 'node:fs';
+import { constants, readFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Client } from 'wlalloc/client';
@@ -10,6 +10,7 @@ import {
   WpSecurityContextManagerV1 as Manager,
   OwnedFd,
   type ProtocolError,
+  Server,
   socketPair,
   WlallocStatusV1,
   type WpSecurityContextV1,
@@ -18,6 +19,7 @@ import { MAX_CONTEXTS, MAX_METADATA_BYTES } from '../../src/compositor/security-
 import { coreAddon } from '../../src/sys/addon.js';
 import { Cleanup } from '../../src/sys/cleanup.js';
 import { createSealedMemfd } from '../../src/sys/memfd.js';
+import { setStatusFlag } from '../../src/sys/read.js';
 import { hangUp, listenAt } from '../../src/sys/socket.js';
 import { scratchDirectory } from '../support/cli.js';
 import { scratchFifo } from '../support/fifo.js';
@@ -238,4 +240,37 @@ test(`there are at most ${MAX_CONTEXTS} contexts`, async () => {
   world.manager.createListener(listener, closeFd!);
   expect(await errorOf(world.engine)).toBe('wl_display.2');
   await vi.waitFor(() => expect(openFds()).toBeLessThanOrEqual(before), SOON);
+});
+
+test('instances of one app share the limit on connections', async () => {
+  using cleanup = new Cleanup();
+  const server = cleanup.use(new Server({ limits: { clients: 1 } }));
+  function enter(label: string) {
+    const path = join(scratchDirectory(), 'socket');
+    cleanup.use(server.acceptOn(cleanup.use(listenAt(path)), label));
+    return cleanup.use(connect(path)).roundtrip();
+  }
+  await enter('app:a/b');
+  await enter('app:a/c');
+  await expect(enter('app:a/b')).rejects.toThrow(/already has 1 clients/);
+});
+
+test('a listener that another holder has made blocking does not stop the server', async () => {
+  using server = new Server();
+  const path = join(scratchDirectory(), 'socket');
+  using listener = listenAt(path);
+  using _accepting = server.acceptOn(listener, 'app:a/b');
+  setStatusFlag(listener, constants.O_NONBLOCK, false);
+  // Looks at the first connection, since the accept after it is the one that would never return.
+  let flags = 0;
+  server.onClient(() => {
+    flags = parseInt(
+      /flags:\s*(\d+)/.exec(readFileSync(`/proc/self/fdinfo/${listener.raw}`, 'utf8'))![1]!,
+      8,
+    );
+    setStatusFlag(listener, constants.O_NONBLOCK, true);
+  });
+  using display = connect(path);
+  await display.roundtrip();
+  expect(flags & constants.O_NONBLOCK).toBe(constants.O_NONBLOCK);
 });
