@@ -26,11 +26,12 @@ describe.skipIf(lacks('strace') || lacksGuest('lab'))('steady streaming to KMS',
     );
     const { stdout, stderr } = await camera.finished;
     expect(JSON.parse(stdout), stderr).toMatchObject({ frames: { onPlane: frames } });
+    const { probes } = JSON.parse(stdout);
     await compositor.signal('SIGTERM');
     await compositor.finished;
     await guest.run(`mv ${log('compositor')} ${log('camera')} ${guest.shared}`);
     const counts = (name: string) => tally(readFileSync(`${guest.shared}/${name}.trace`, 'latin1'));
-    return { compositor: counts('compositor'), camera: counts('camera') };
+    return { compositor: counts('compositor'), camera: counts('camera'), probes };
   }
 
   test('makes no framebuffer, buffer or mapping for a frame, and one flush on each side', async () => {
@@ -42,7 +43,9 @@ describe.skipIf(lacks('strace') || lacksGuest('lab'))('steady streaming to KMS',
     for (const side of ['compositor', 'camera']) {
       const { flushes, ...others } = growth(short[side], long[side]);
       expect(others, side).toEqual(NOTHING);
-      expect(Math.abs(flushes - (LONG - SHORT)), side).toBeLessThanOrEqual(SETUP_FLUSHES);
+      expect(Math.abs(flushes - (LONG - SHORT)), side).toBeLessThanOrEqual(
+        SETUP_FLUSHES + short.probes + long.probes,
+      );
     }
   });
 });

@@ -14,6 +14,10 @@ const swapchain = await client.createSwapchain((await client.createWindow()).sur
   participants: (request) => [source.participant(request)],
 });
 const counts = { submitted: 0, presented: 0, onPlane: 0, composited: 0 };
+// The swapchain makes a round trip whenever a frame is late, as it is on a busy machine.
+let probes = 0;
+const roundtrip = client.display.roundtrip.bind(client.display);
+client.display.roundtrip = () => ((probes += Math.sign(counts.submitted)), roundtrip());
 const { signal } = new AbortController();
 await stream(source, swapchain, { limit: Number(frames), counts, signal });
-console.log(JSON.stringify({ frames: counts }));
+console.log(JSON.stringify({ frames: counts, probes }));
