@@ -183,6 +183,7 @@ export class FakeKms implements Disposable {
     const lights = (state: State) => JSON.stringify(state[CRTC]!.ACTIVE && this.#size(state));
     const modeSet = lights(next) !== lights(this.#state);
     if (modeSet && !(flags & COMMIT.modeset)) throw failure('EINVAL');
+    if (flags & COMMIT.event && !modeSet && !next[CRTC]!.ACTIVE) throw failure('EINVAL');
     if (!this.#planes.every((plane) => this.#fits(next, plane))) throw failure('ERANGE');
     if (flags & COMMIT.testOnly) return -1;
 

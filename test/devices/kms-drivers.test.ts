@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { type Constraints, negotiate, type Usage } from 'wlalloc';
 import { Client } from 'wlalloc/client';
-import { displayParticipant, type Pixels, SharedBuffer } from 'wlalloc/devices';
+import { displayParticipant, KmsDevice, type Pixels, SharedBuffer } from 'wlalloc/devices';
 import { BARS, drawPattern } from '../../client-demo/pattern.js';
 import { openKmsOutput } from '../../compositor-demo/outputs/kms.js';
 import { COMMIT } from '../../src/devices/kms/ioctls.js';
@@ -371,4 +371,28 @@ describe('a screen that comes and goes', () => {
       right: true,
     });
   });
+});
+
+test('a screen that went off for a new layout, and failed to come on, is lit by the next commit', async () => {
+  using kms = (machine.kms = new FakeKms(DRIVERS.lcdif, SCREEN));
+  using device = KmsDevice.open(scratchFifo());
+  using screen = device.openScreen();
+  const layout = {
+    ...packedLayout(214, 128),
+    planes: [{ offset: 0, stride: 1024 }],
+    sizes: [1024 * 128],
+  };
+  using buffer = new SharedBuffer(layout, [fakeDmabuf('drm', 1024 * 128)], true);
+  paint(buffer, RED);
+  const whole = { x: 0, y: 0, ...SCREEN };
+  const layers = [{ plane: 0, buffer, source: whole, destination: whole }];
+  const { kmsCommit } = kms;
+  let commits = 0;
+  kms.kmsCommit = (fd, triples, flags, serial) => {
+    if (!(flags & COMMIT.testOnly) && ++commits === 2) throw new Error('ENOMEM');
+    return kmsCommit(fd, triples, flags, serial);
+  };
+  await expect(screen.commit(layers)).rejects.toThrow('ENOMEM');
+  await screen.commit(layers);
+  expect(colorAt(kms.seen(), 4, 4)).toEqual(RED);
 });

@@ -1,5 +1,5 @@
 /** Following a switch of virtual consoles by asking the kernel, where no seat manager does it. */
-import { constants as files } from 'node:fs';
+import { existsSync, constants as files } from 'node:fs';
 import { constants } from 'node:os';
 import { isMainThread } from 'node:worker_threads';
 import { drmAddon } from '../../sys/addon.js';
@@ -22,11 +22,11 @@ const [LEAVE, COME_BACK] = ['SIGUSR2', 'SIGURG'] as const;
 const ANSWER = { allowSwitch: 1, noted: 2 };
 
 /**
- * The console in front, if no other program controls it: this process's own terminal, or else, for
- * root on a remote shell, whichever it is.
+ * The console in front, if no other program controls it: this process's own terminal, its
+ * session's if it runs in tmux, or else, for root on a remote shell, whichever it is.
  */
 function openConsole(): OwnedFd | undefined {
-  for (const path of ['/dev/tty', '/dev/tty0']) {
+  for (const path of ['/dev/tty', `/dev/tty${Number(process.env.XDG_VTNR) || 0}`, '/dev/tty0']) {
     const free = attempt(() => {
       using tty = OwnedFd.open(path, files.O_RDWR | files.O_NOCTTY);
       const { inFront, controlled } = drmAddon<Native>().consoleState(tty.raw);
@@ -84,13 +84,14 @@ function onSignal(owner: Cleanup, signal: NodeJS.Signals, handler: () => void): 
 /**
  * A seat manager turns the console's keyboard off, since compositors read keys themselves. This one
  * does not, so Ctrl-C and Ctrl-Alt-F2 would stop working. The function returned turns it back on.
+ * There is none if the console in front is out of reach, or another program's.
  */
-export function rememberKeyboard(owner: Cleanup): () => void {
+export function rememberKeyboard(owner: Cleanup): (() => void) | undefined {
   const tty: BorrowedFd | undefined = attempt(() => {
     const opened = openConsole();
     return opened && owner.use(opened);
   });
-  if (!tty) return () => {};
+  if (!tty) return existsSync('/dev/tty0') ? undefined : () => {};
   const native = drmAddon<Native>();
   const { keyboard } = native.consoleState(tty.raw);
   return () => attempt(() => native.consoleSetKeyboard(tty.raw, keyboard));

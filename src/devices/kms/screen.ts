@@ -189,7 +189,10 @@ export class KmsScreen implements Disposable {
     const layout = latchedPart(primary);
     if (layout === this.#latched) return await this.#flip(request);
     const { crtc } = this.pipeline;
-    await this.#flip(new AtomicRequest().set(crtc, { ACTIVE: 0 }), COMMIT.modeset);
+    // After a failure it is off already, and the kernel sends no event for a CRTC that stays off.
+    if (this.#latched !== undefined) {
+      await this.#flip(new AtomicRequest().set(crtc, { ACTIVE: 0 }), COMMIT.modeset);
+    }
     this.#latched = undefined;
     const flip = await this.#flip(request.set(crtc, { ACTIVE: 1 }), COMMIT.modeset);
     this.#latched = layout;

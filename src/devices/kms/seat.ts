@@ -41,6 +41,8 @@ export function openOnSeat(
     using setup = new Cleanup();
     const native = drmAddon<Native>();
     const restoreKeyboard = rememberKeyboard(setup);
+    // The manager would leave the user without a keyboard, or take a running desktop's console.
+    if (!restoreKeyboard) return undefined;
     const seat = openSeat(backend);
     setup.defer(() => native.seatClose(seat));
     if (!native.seatEvents(seat, GRANT_MS).at(-1)) return undefined;

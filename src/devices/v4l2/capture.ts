@@ -40,7 +40,10 @@ export interface CapturedFrame {
   readonly timestamp: bigint;
 }
 
-/** A running camera. Disposing it stops the camera, which then holds no buffer. */
+/**
+ * A running camera. Disposing it stops the camera, which then holds no buffer. The MJPEG decoder may
+ * still be writing to one until its `capture` has settled.
+ */
 export interface CaptureStream extends Disposable {
   /** What the camera itself sends, as v4l2-ctl spells it: `YUYV`, or `MJPG` if that is decoded. */
   readonly cameraFormat: string;

@@ -7,7 +7,7 @@ import { printable } from '../../sys/printable.js';
 import { setStatusFlag } from '../../sys/read.js';
 import type { FrameSize } from './description.js';
 import { type Input, ioctls, SELECTION, type Timings } from './ioctls.js';
-import { enumerate, errnoOf, type Queue, selectionOf, unless } from './queue.js';
+import { checkIdle, enumerate, errnoOf, type Queue, selectionOf, unless } from './queue.js';
 
 /** `V4L2_IN_ST_NO_POWER` and `V4L2_IN_ST_NO_SIGNAL`. */
 const DEAD = 0x3;
@@ -42,7 +42,10 @@ export function selectInput(queue: Queue, index: number): void {
     const others = inputs.length > 0 ? `only ${inputsText(inputs)}` : 'nor any other';
     throw new InputError(`${queue.path} has no input ${index}, ${others}`);
   }
-  if (ioctls.v4l2GetInput(queue.fd.raw) !== index) ioctls.v4l2SetInput(queue.fd.raw, index);
+  if (ioctls.v4l2GetInput(queue.fd.raw) === index) return;
+  // em28xx and stk1160 would switch the input under another program's capture.
+  checkIdle(queue);
+  ioctls.v4l2SetInput(queue.fd.raw, index);
 }
 
 /**
