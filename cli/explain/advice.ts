@@ -2,7 +2,7 @@ import { isSameSize, sizeText } from '../../src/devices/v4l2/description.js';
 import type { Answer } from '../../src/dumps/answer/answer.js';
 import type { Conversion } from '../../src/dumps/answer/conversions.js';
 import type { Option } from '../../src/dumps/answer/options.js';
-import { pictureText, rateText } from '../../src/dumps/answer/verdict.js';
+import { pictureText, ratesText, rateText } from '../../src/dumps/answer/verdict.js';
 import { formatInfo, LINEAR } from '../../src/negotiation/index.js';
 import { listed } from '../../src/negotiation/words.js';
 import { columns } from '../text.js';
@@ -35,7 +35,7 @@ export function renderOptions({
     const { frameRates, conditions, size } = first;
     const alone = rest.length === 0;
     const notes = [
-      frameRates && `${frameRates.map(rateText).join(', ')} frames a second`,
+      frameRates && ratesText(frameRates),
       alone && `${megabytes(size)} a frame`,
       conditions.length > 0 && `only if ${conditions.join(' and ')}`,
     ];

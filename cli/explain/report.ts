@@ -37,7 +37,7 @@ function renderReasons(title: string, conflicts: readonly Conflict[]): string[] 
   return [title, ...conflicts.map(({ field, message }) => `  ${field}: ${message}`)];
 }
 
-/** For `--json`. A chosen set can list thousands of modifiers, so only its terms are shown. */
+/** For `--json`. A chosen set can list thousands of modifiers, so those are left out. */
 export function jsonOf({ participants }: Scenario, result: Result): object {
   if (!result.ok) return result;
   const chosen = result.chosen.map(({ copies = 0, constraints = {} }, index) => ({

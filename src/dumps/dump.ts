@@ -43,6 +43,8 @@ export interface DumpedCamera extends Origin {
   readonly probe?: (request: Request) => CameraDescription;
   /** The formats whose lists of sizes have lost lines. */
   readonly cutSizes?: readonly number[];
+  /** The stride and size of each buffer of the current format, as far as the paste states them. */
+  readonly currentPlanes?: readonly { readonly stride: number; readonly size: number }[];
   /** Whether it is a memory-to-memory device, such as a decoder. Absent: not known. */
   readonly converts?: boolean;
   /** The sensor that the node is linked to with nothing in between, such as `imx219 10-0010`. */

@@ -7,6 +7,9 @@ const SIGN_OF_DUMP =
   /"(?:driver|raw_value|modifier)"|Planes|Pixel ?[Ff]ormat|\[0\]: |interface: |\(crtcs: /;
 const KEY = /"(?:request|participants)"\s{0,64}:/;
 const FENCE = /^[ \t>]{0,16}(?:`{3}|~{3})/;
+/** Chat programs let a fence share its line with the text inside it. */
+const TIGHT_OPENING = /^[ \t]{0,16}`{1,3}(?:json)? ?(?=\{)/m;
+const TIGHT_CLOSING = /\}`{1,3}[ \t\r]{0,16}$/m;
 const COMMENT = /^\s*(?:\/\/|#|$)/;
 
 /** What a file is meant as, so that its mistakes are reported as those of that kind. */
@@ -25,7 +28,8 @@ export function kindOfFile(input: Uint8Array): 'machine' | 'scenario' | 'paste' 
  * Those become empty lines, so that a mistake is still reported on its own line.
  */
 export function jsonIn(input: Uint8Array): string {
-  const lines = decodeText(input).split('\n');
+  const text = decodeText(input).replace(TIGHT_OPENING, '').replace(TIGHT_CLOSING, '}\n```');
+  const lines = text.split('\n');
   const key = lines.findIndex((line) => KEY.test(line) || line.includes(MACHINE_FORMAT));
   const opening = lines.findLastIndex((line, index) => index < key && FENCE.test(line));
   const closing = lines.findIndex((line, index) => index > key && FENCE.test(line));

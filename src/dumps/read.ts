@@ -14,6 +14,7 @@ import { readMachine } from './machine.js';
 import { readCam } from './readers/cam.js';
 import { readDrmInfoJson } from './readers/drm-info-json.js';
 import { readDrmInfoText } from './readers/drm-info-text.js';
+import { findFilters, withFilter } from './readers/filters.js';
 import { readKmsprint } from './readers/kmsprint.js';
 import { readModetest } from './readers/modetest.js';
 import { findOtherTools } from './readers/other-tools.js';
@@ -48,9 +49,11 @@ export function readDump(input: string | Uint8Array): Dump {
     readings.every((reading) => reading.kind !== kind),
   );
   const unreadable = [...readings.filter(isUnreadable), ...others];
+  const filters = findFilters(paste);
   const devices = readings.flatMap((reading) => {
     if (isUnreadable(reading)) return [];
-    return { ...reading, gaps: [...new Set([...elided, ...reading.gaps])].slice(0, MOST_GAPS) };
+    const device = withFilter(reading, filters);
+    return { ...device, gaps: [...new Set([...elided, ...device.gaps])].slice(0, MOST_GAPS) };
   });
   if (devices.length > 0) return { devices, unreadable };
   throw new InputError(whyNothing(paste, unreadable));

@@ -24,7 +24,7 @@ import type { DumpedCamera, DumpedCompositor, DumpedDisplay } from '../dump.js';
 import { VIDEO_FORMATS } from './attempt.js';
 import { formatUsed, planesTaking, provisosOf } from './provisos.js';
 import { cameraAt, type Source, whyUnpadded } from './source.js';
-import { rateText } from './verdict.js';
+import { ratesText } from './verdict.js';
 
 export interface Facts {
   /** From the dump, or from the device. */
@@ -135,7 +135,7 @@ function currentText(
     `set to ${sizeText(current)} ${format ? nameOf(format) : fourccText(current.fourcc)}`,
     layout?.coded && `padded to ${sizeText(layout.coded)}`,
     layout && `stride ${layout.stride}, ${layout.size} bytes`,
-    current.frameRate && `${rateText(current.frameRate)} frames a second`,
+    current.frameRate && ratesText([current.frameRate]),
   ];
   return parts.filter(Boolean).join(', ');
 }

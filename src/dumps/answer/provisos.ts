@@ -85,6 +85,8 @@ function cameraProvisos(source: DumpedCamera, agreement: Agreement): Proviso[] {
   }
   const padding = !stated && !whyUnpadded(source) && paddingNeeded(agreement, coded || agreement);
   if (padding) provisos.push({ condition: padding });
+  const chroma = stated && otherChroma(source, agreement);
+  if (chroma) provisos.push({ condition: chroma });
   if (agreement.constraints.colorEncodings?.length === 1 && colorsUnstated(source, agreement)) {
     const colors = `${agreement.colorEncoding} ${agreement.colorRange}`;
     provisos.push({
@@ -100,6 +102,20 @@ function cameraProvisos(source: DumpedCamera, agreement: Agreement): Proviso[] {
     });
   }
   return provisos;
+}
+
+/** Constraints can pin only plane 0, and a driver may pad each further buffer in its own way. */
+function otherChroma(
+  { currentPlanes = [] }: DumpedCamera,
+  agreement: Agreement,
+): string | undefined {
+  for (const [index, stated] of currentPlanes.entries()) {
+    const [stride, size] = [agreement.planes?.[index]?.stride, agreement.sizes[index]];
+    if (index === 0 || stride === undefined || size === undefined) continue;
+    if (stride === stated.stride && size >= stated.size) continue;
+    return `takes plane ${index} with stride ${stride} in ${size} bytes (it is set to stride ${stated.stride} in ${stated.size})`;
+  }
+  return undefined;
 }
 
 function paddingNeeded(agreement: Agreement, { width }: { width: number }): string | undefined {

@@ -21,6 +21,11 @@ const SLOW_RATE = 23.9;
 
 export const rateText = (rate: number): string => String(Number(rate.toFixed(2)));
 
+export function ratesText(rates: readonly number[]): string {
+  const numbers = rates.map(rateText).join(', ');
+  return `${numbers} ${numbers === '1' ? 'frame' : 'frames'} a second`;
+}
+
 export function pictureText({ format, modifier }: Pick<Agreement, 'format' | 'modifier'>): string {
   return modifier === LINEAR ? format : `${format} ${modifierName(modifier)}`;
 }
@@ -60,7 +65,7 @@ function paceOf(camera: DumpedCamera, agreement: Agreement, options: readonly Op
   const used = formatUsed(camera, agreement);
   const rate = used && ratesOf(camera, used, agreement)?.[0];
   if (!rate) return '';
-  const pace = ` at ${rateText(rate)} ${rate === 1 ? 'frame' : 'frames'} a second`;
+  const pace = ` at ${ratesText([rate])}`;
   const here = camera.description.formats.flatMap((format) =>
     (ratesOf(camera, format, agreement) ?? [])
       .slice(0, 1)

@@ -33,6 +33,7 @@ export interface ParsedCurrent extends ParsedFormat, FrameSize {
   readonly fields: Partial<
     Record<'field' | 'stride' | 'size' | 'colorspace' | 'encoding' | 'range', string>
   >;
+  readonly planes: { stride: number; size: number }[];
 }
 
 export interface ParsedCamera {
@@ -146,6 +147,7 @@ function finishCamera(parsed: ParsedCamera): Reading {
     listed: listed.length > 0,
     ...(partial && { partial }),
     ...(cutSizes.length > 0 && { cutSizes }),
+    ...(current && current.planes.length > 1 && { currentPlanes: current.planes }),
     ...(capabilities !== undefined && { converts }),
     ...(sensor && { sensor }),
     description: {
@@ -205,6 +207,8 @@ function whyNoCamera(parsed: ParsedCamera): string | undefined {
     return `it ${output ? 'shows only an output queue, which takes pictures in' : 'captures no video'}; ${instead}`;
   }
   if (formats?.length || current) return undefined;
+  if (!formats && queues.has('VideoOutput'))
+    return 'it shows only an output queue, which takes pictures in; add the output of `v4l2-ctl --list-formats-ext`';
   if (formats ?? enumerated)
     return `its list of formats is empty, as that of a metadata node is; ${instead}`;
   return 'it shows no formats; add the output of `v4l2-ctl --list-formats-ext`';

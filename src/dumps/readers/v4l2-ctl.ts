@@ -62,6 +62,10 @@ export function readV4l2Ctl(paste: Paste): Reading[] {
         (found) => nodes.setRectangle(found),
       ],
       [
+        /(Crop):Left(\d{1,6}),Top(\d{1,6}),Width(\d{1,6}),Height(\d{1,6})/,
+        (found) => nodes.setRectangle(found),
+      ],
+      [
         /fromremotepad0x[\da-f ]{1,9}ofentity'[^']{1,64}'(\([^()]{1,40}\))?:/,
         (found) => nodes.addLink(found),
       ],
@@ -70,6 +74,7 @@ export function readV4l2Ctl(paste: Paste): Reading[] {
         new RegExp(`Width/Height:(\\d{1,10})/(\\d{1,10})PixelFormat:${CODE}${LABEL}`),
         (found) => nodes.setFormat(found),
       ],
+      [/BytesperLine:(\d{1,10})SizeImage:(\d{1,10})/, (found) => nodes.addPlane(found)],
       ...Object.entries(FIELDS).map(
         ([field, pattern]) =>
           [pattern, ([, value]: RegExpExecArray) => nodes.setField(field, value)] as const,

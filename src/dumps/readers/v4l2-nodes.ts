@@ -166,7 +166,15 @@ export class Nodes {
       width: Number(width),
       height: Number(height),
       fields: this.#fields,
+      planes: [],
     };
+  }
+
+  addPlane([, stride, size]: RegExpExecArray): void {
+    this.setField('stride', stride);
+    this.setField('size', size);
+    const planes = this.#fields && this.allParsed.at(-1)?.current?.planes;
+    if (planes) append(planes, { stride: Number(stride), size: Number(size) }, 'planes');
   }
 
   /** Only the first counts: later strides and sizes are those of further planes. */
@@ -187,7 +195,7 @@ export class Nodes {
   setRectangle([, target, ...numbers]: RegExpExecArray): void {
     const [left = 0, top = 0, width = 0, height = 0] = numbers.map(Number);
     const node = this.allParsed.at(-1);
-    if (node) node[target === 'crop' ? 'crop' : 'compose'] ??= { left, top, width, height };
+    if (node) node[target === 'compose' ? 'compose' : 'crop'] ??= { left, top, width, height };
   }
 
   addLink(found: RegExpExecArray): void {
