@@ -11,7 +11,7 @@ export interface GlobalOptions {
   readonly filter?: (client: Client) => boolean;
 }
 
-interface Offer {
+interface Advert {
   readonly type: ResourceClass<Resource>;
   readonly version: number;
   readonly filter: GlobalOptions['filter'];
@@ -22,7 +22,7 @@ interface Offer {
 /** A server's globals, and the `wl_registry` objects that list them. */
 export class Globals {
   /** Removed globals stay, since a bind may cross the removal on the wire. */
-  readonly #offers = new Map<number, Offer>();
+  readonly #adverts = new Map<number, Advert>();
   readonly #registries = new Set<WlRegistryResource>();
 
   add<Instance extends Resource>(
@@ -34,51 +34,51 @@ export class Globals {
       const { name, version: highest } = type.interface;
       throw new RangeError(`${name} has versions 1 to ${highest}, not ${version}`);
     }
-    const name = this.#offers.size + 1;
-    const offer: Offer = { type, version, filter, bind: bind as Offer['bind'] };
-    this.#offers.set(name, offer);
-    for (const registry of this.#registries) announce(registry, name, offer);
-    return { [Symbol.dispose]: () => this.#remove(name, offer) };
+    const name = this.#adverts.size + 1;
+    const advert: Advert = { type, version, filter, bind: bind as Advert['bind'] };
+    this.#adverts.set(name, advert);
+    for (const registry of this.#registries) announce(registry, name, advert);
+    return { [Symbol.dispose]: () => this.#remove(name, advert) };
   }
 
   serve(registry: WlRegistryResource): void {
     this.#registries.add(registry);
     registry.onDestroy(() => this.#registries.delete(registry));
     registry.on({ bind: (name, wanted) => this.#bind(registry, name, wanted) });
-    for (const [name, offer] of this.#offers) if (offer.bind) announce(registry, name, offer);
+    for (const [name, advert] of this.#adverts) if (advert.bind) announce(registry, name, advert);
   }
 
-  #remove(name: number, offer: Offer): void {
-    if (!offer.bind) return;
-    offer.bind = undefined;
+  #remove(name: number, advert: Advert): void {
+    if (!advert.bind) return;
+    advert.bind = undefined;
     for (const registry of this.#registries) {
-      if (isVisible(offer, registry.client)) registry.sendGlobalRemove(name);
+      if (isVisible(advert, registry.client)) registry.sendGlobalRemove(name);
     }
   }
 
   #bind(registry: WlRegistryResource, name: number, wanted: NewId): void {
     const refuse = (problem: string): ProtocolError =>
       new ProtocolError(registry, WlDisplayError.invalidObject, problem);
-    const offer = this.#offers.get(name);
-    if (!offer || !isVisible(offer, registry.client)) throw refuse(`there is no global ${name}`);
-    const offered = offer.type.interface.name;
+    const advert = this.#adverts.get(name);
+    if (!advert || !isVisible(advert, registry.client)) throw refuse(`there is no global ${name}`);
+    const offered = advert.type.interface.name;
     if (wanted.interface !== offered) {
       throw refuse(`global ${name} is ${offered}, not ${wanted.interface}`);
     }
-    if (wanted.version < 1 || wanted.version > offer.version) {
-      throw refuse(`${offered} has versions 1 to ${offer.version}, not ${wanted.version}`);
+    if (wanted.version < 1 || wanted.version > advert.version) {
+      throw refuse(`${offered} has versions 1 to ${advert.version}, not ${wanted.version}`);
     }
-    const resource = registry.client.create(offer.type, wanted);
-    return offer.bind?.(resource);
+    const resource = registry.client.create(advert.type, wanted);
+    return advert.bind?.(resource);
   }
 }
 
-function announce(registry: WlRegistryResource, name: number, offer: Offer): void {
-  if (!isVisible(offer, registry.client)) return;
-  registry.sendGlobal(name, offer.type.interface.name, offer.version);
+function announce(registry: WlRegistryResource, name: number, advert: Advert): void {
+  if (!isVisible(advert, registry.client)) return;
+  registry.sendGlobal(name, advert.type.interface.name, advert.version);
 }
 
-function isVisible({ filter }: Offer, client: Client): boolean {
+function isVisible({ filter }: Advert, client: Client): boolean {
   try {
     return filter?.(client) ?? true;
   } catch (error) {
