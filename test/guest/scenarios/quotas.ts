@@ -3,11 +3,11 @@ import { constants } from 'node:fs';
 import { Allocators } from 'wlalloc/allocators';
 import type { AllocationError } from 'wlalloc/client';
 import { type BorrowedFd, OwnedFd, socketPair } from 'wlalloc/wayland';
-import { exportMemfd } from '../../../src/allocators/udmabuf.js';
 import { drmAddon } from '../../../src/sys/addon.js';
 import { Cleanup } from '../../../src/sys/cleanup.js';
 import { Mapping } from '../../../src/sys/mapping.js';
 import { send } from '../../../src/sys/socket.js';
+import { exportMemfd } from '../../../src/sys/udmabuf.js';
 import { party, Rig } from '../../support/rig.js';
 
 const REQUEST = { width: 128, height: 128, formats: ['XRGB8888'] };
