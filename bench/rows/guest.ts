@@ -12,7 +12,7 @@ export async function measure(rig: Rig): Promise<Row[]> {
   }
   const machine = new Machine();
   rig.defer(() => machine.destroy());
-  await machine.boot('stock');
+  await machine.boot({ kind: 'stock', displays: { virtio_gpu: 'xres=1280,yres=720' } });
   const line = new AgentLine(machine.directory);
   rig.defer(() => line.close());
 

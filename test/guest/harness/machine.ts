@@ -107,7 +107,7 @@ function qemuArguments({ kind, displays }: Hardware, image: string, initrd: stri
     `-accel tcg,thread=multi -cpu max -smp ${CPUS[kind]} -m 2048`,
     ...Object.entries(displays).map(
       ([name, properties]) =>
-        `-device ${DISPLAY_DEVICES[name]},id=${name}${properties && `,${properties}`}`,
+        `-device ${DISPLAY_DEVICES[name as DisplayName]},id=${name}${properties && `,${properties}`}`,
     ),
     '-serial stdio -serial unix:agent,server=on,wait=off -qmp unix:qmp,server=on,wait=off',
     '-virtfs local,mount_tag=host,path=/,readonly=on,security_model=none,multidevs=remap',
