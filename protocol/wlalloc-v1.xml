@@ -91,7 +91,8 @@
     The records of each kind of value are listed with the message that carries
     it: a request with set_request, a usage with add_participant, sets with
     add_sets, an allocator with wlalloc_v1.allocator, and the others with the
-    constraints and conflict events. A number means the same in all of them.
+    constraints and conflict events. A number means the same in all of them,
+    and has a name in the enum wlalloc_v1.record.
 
     So that equal values give equal bytes, a sender should write records in
     ascending order of name, mark one of this protocol's only where its
@@ -128,6 +129,138 @@
 
     <enum name="collection_flags" bitfield="true">
       <entry name="display" value="1" summary="the server's display takes part"/>
+    </enum>
+
+    <enum name="encoding" since="2">
+      <description summary="the framing of encoded arrays">
+        This enum and those that follow it name the numbers inside encoded
+        arrays, so that scanners emit constants. No argument has their type.
+        Version 1 uses the same numbers, without the names.
+      </description>
+      <entry name="version" value="1" summary="the first word of an encoded array"/>
+      <entry name="must_understand" value="0x8000" summary="the mark in a record's 16-bit length"/>
+    </enum>
+
+    <enum name="record" since="2">
+      <description summary="the names of this protocol's records">
+        Each payload is described with the message that carries it. A request's
+        formats and a set's are two records: formats and set_formats.
+      </description>
+      <entry name="width" value="1" summary="of a request"/>
+      <entry name="height" value="2" summary="of a request"/>
+      <entry name="formats" value="3" summary="of a request"/>
+      <entry name="max_copies" value="4" summary="of a request"/>
+      <entry name="allocator" value="5" summary="of a request"/>
+      <entry name="kinds" value="16" summary="of a usage"/>
+      <entry name="rotations" value="17" summary="of a usage"/>
+      <entry name="vendor_usage" value="18" summary="of a usage"/>
+      <entry name="held" value="19" summary="of a usage"/>
+      <entry name="slack" value="20" summary="of a usage"/>
+      <entry name="min" value="21" summary="of a usage"/>
+      <entry name="max" value="22" summary="of a usage"/>
+      <entry name="device" value="23" summary="of a usage"/>
+      <entry name="unable" value="24" summary="of a usage"/>
+      <entry name="set" value="32" summary="of a set"/>
+      <entry name="set_formats" value="33" summary="of a set"/>
+      <entry name="modifiers" value="34" summary="of a set"/>
+      <entry name="any_modifier" value="35" summary="of a set"/>
+      <entry name="capability" value="36" summary="of a set"/>
+      <entry name="name" value="48" summary="of an allocator"/>
+      <entry name="rank" value="49" summary="of an allocator"/>
+      <entry name="max_bytes" value="50" summary="of an allocator"/>
+      <entry name="uncached" value="51" summary="of an allocator"/>
+      <entry name="min_width" value="64" summary="of a set"/>
+      <entry name="min_height" value="65" summary="of a set"/>
+      <entry name="max_width" value="66" summary="of a set"/>
+      <entry name="max_height" value="67" summary="of a set"/>
+      <entry name="width_align" value="68" summary="of a set"/>
+      <entry name="height_align" value="69" summary="of a set"/>
+      <entry name="max_rows" value="70" summary="of a set"/>
+      <entry name="stride_align" value="71" summary="of a set"/>
+      <entry name="min_stride" value="72" summary="of a set"/>
+      <entry name="max_stride" value="73" summary="of a set"/>
+      <entry name="offset_align" value="74" summary="of a set"/>
+      <entry name="planes" value="75" summary="of a set"/>
+      <entry name="extra_rows" value="76" summary="of a set"/>
+      <entry name="min_size" value="77" summary="of a set"/>
+      <entry name="size_align" value="78" summary="of a set"/>
+      <entry name="dmabuf" value="79" summary="of a set"/>
+      <entry name="contiguous" value="80" summary="of a set"/>
+      <entry name="address_bits" value="81" summary="of a set"/>
+      <entry name="address_align" value="82" summary="of a set"/>
+      <entry name="max_segments" value="83" summary="of a set"/>
+      <entry name="max_segment_size" value="84" summary="of a set"/>
+      <entry name="segment_boundary" value="85" summary="of a set"/>
+      <entry name="allocators" value="86" summary="of a set"/>
+      <entry name="protected" value="87" summary="of a set"/>
+      <entry name="color_encodings" value="88" summary="of a set"/>
+      <entry name="color_ranges" value="89" summary="of a set"/>
+      <entry name="min_plane_rows" value="90" summary="of a set"/>
+      <entry name="independent_strides" value="91" summary="of a set"/>
+      <entry name="cpu_reads" value="92" summary="of a set"/>
+      <entry name="field" value="96" summary="of a conflict"/>
+      <entry name="participant" value="97" summary="of a conflict"/>
+      <entry name="value" value="98" summary="of a conflict"/>
+      <entry name="message" value="99" summary="of a conflict"/>
+    </enum>
+
+    <enum name="usage" bitfield="true" since="2">
+      <description summary="the mask of the record kinds">
+        What a participant does with the buffers.
+      </description>
+      <entry name="display" value="1"/>
+      <entry name="texture" value="2"/>
+      <entry name="render" value="4"/>
+      <entry name="device_read" value="8"/>
+      <entry name="device_write" value="16"/>
+      <entry name="cpu_read" value="32"/>
+      <entry name="cpu_write" value="64"/>
+    </enum>
+
+    <enum name="rotations" bitfield="true" since="2">
+      <description summary="the mask of the record rotations">
+        The rotations with which a display may have to show the buffers.
+      </description>
+      <entry name="none" value="1"/>
+      <entry name="by_90" value="2"/>
+      <entry name="by_180" value="4"/>
+      <entry name="by_270" value="8"/>
+    </enum>
+
+    <enum name="planes" since="2">
+      <description summary="the values of the record planes">
+        How the planes of a buffer are divided among file descriptors.
+      </description>
+      <entry name="packed" value="0" summary="one fd, with no gaps"/>
+      <entry name="separate" value="1" summary="an fd for each plane"/>
+    </enum>
+
+    <enum name="color_encodings" bitfield="true" since="2">
+      <description summary="the mask of the record colorEncodings">
+        The encodings that a set allows. The format event names the one that was
+        chosen with wlalloc_collection_v1.color_encoding, which is no mask: its
+        value N is bit N - 1 here. So BT.2020 is 3 there and 4 here.
+      </description>
+      <entry name="bt709" value="1"/>
+      <entry name="bt601" value="2"/>
+      <entry name="bt2020" value="4"/>
+    </enum>
+
+    <enum name="color_ranges" bitfield="true" since="2">
+      <description summary="the mask of the record colorRanges">
+        The ranges that a set allows.
+      </description>
+      <entry name="limited" value="1"/>
+      <entry name="full" value="2"/>
+    </enum>
+
+    <enum name="value_type" since="2">
+      <description summary="the types of a conflict's value">
+        The word that comes before the value itself in the record value.
+      </description>
+      <entry name="number" value="0"/>
+      <entry name="flag" value="1"/>
+      <entry name="string" value="2"/>
     </enum>
 
     <request name="destroy" type="destructor">
@@ -200,6 +333,9 @@
         49 rank            one signed word; higher is preferred; absent: 0
         50 maxBytes        number    for a whole pool
         51 uncached        flag      slow for the CPU to read
+
+        Where an allocator's modifiers would not fit its event, the server sends
+        35 in place of 34.
       </description>
       <arg name="properties" type="array" summary="an encoded allocator"/>
     </event>
@@ -661,10 +797,7 @@
         part of the details, for a client that has no decoder; this copy of the
         message may be cut short.
 
-        Where an allocator's modifiers would not fit its event, the server sends 35
-    in place of 34.
-
-    A conflict has the records 33 and 34 of a set (where it applies), 1 to 5
+        A conflict has the records 33 and 34 of a set (where it applies), 1 to 5
         of a request (changes that would work), and:
 
         96 field           string    required; mostly the name of a record

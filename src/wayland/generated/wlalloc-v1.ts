@@ -37,6 +37,222 @@ export const WlallocV1CollectionFlags = {
   display: 0x1,
 } as const;
 
+/**
+ * the framing of encoded arrays
+ *
+ * This enum and those that follow it name the numbers inside encoded
+ * arrays, so that scanners emit constants. No argument has their type.
+ * Version 1 uses the same numbers, without the names.
+ */
+export const WlallocV1Encoding = {
+  /** the first word of an encoded array */
+  version: 1,
+  /** the mark in a record's 16-bit length */
+  mustUnderstand: 32768,
+} as const;
+
+/**
+ * the names of this protocol's records
+ *
+ * Each payload is described with the message that carries it. A request's
+ * formats and a set's are two records: formats and set_formats.
+ */
+export const WlallocV1Record = {
+  /** of a request */
+  width: 1,
+  /** of a request */
+  height: 2,
+  /** of a request */
+  formats: 3,
+  /** of a request */
+  maxCopies: 4,
+  /** of a request */
+  allocator: 5,
+  /** of a usage */
+  kinds: 16,
+  /** of a usage */
+  rotations: 17,
+  /** of a usage */
+  vendorUsage: 18,
+  /** of a usage */
+  held: 19,
+  /** of a usage */
+  slack: 20,
+  /** of a usage */
+  min: 21,
+  /** of a usage */
+  max: 22,
+  /** of a usage */
+  device: 23,
+  /** of a usage */
+  unable: 24,
+  /** of a set */
+  set: 32,
+  /** of a set */
+  setFormats: 33,
+  /** of a set */
+  modifiers: 34,
+  /** of a set */
+  anyModifier: 35,
+  /** of a set */
+  capability: 36,
+  /** of an allocator */
+  name: 48,
+  /** of an allocator */
+  rank: 49,
+  /** of an allocator */
+  maxBytes: 50,
+  /** of an allocator */
+  uncached: 51,
+  /** of a set */
+  minWidth: 64,
+  /** of a set */
+  minHeight: 65,
+  /** of a set */
+  maxWidth: 66,
+  /** of a set */
+  maxHeight: 67,
+  /** of a set */
+  widthAlign: 68,
+  /** of a set */
+  heightAlign: 69,
+  /** of a set */
+  maxRows: 70,
+  /** of a set */
+  strideAlign: 71,
+  /** of a set */
+  minStride: 72,
+  /** of a set */
+  maxStride: 73,
+  /** of a set */
+  offsetAlign: 74,
+  /** of a set */
+  planes: 75,
+  /** of a set */
+  extraRows: 76,
+  /** of a set */
+  minSize: 77,
+  /** of a set */
+  sizeAlign: 78,
+  /** of a set */
+  dmabuf: 79,
+  /** of a set */
+  contiguous: 80,
+  /** of a set */
+  addressBits: 81,
+  /** of a set */
+  addressAlign: 82,
+  /** of a set */
+  maxSegments: 83,
+  /** of a set */
+  maxSegmentSize: 84,
+  /** of a set */
+  segmentBoundary: 85,
+  /** of a set */
+  allocators: 86,
+  /** of a set */
+  protected: 87,
+  /** of a set */
+  colorEncodings: 88,
+  /** of a set */
+  colorRanges: 89,
+  /** of a set */
+  minPlaneRows: 90,
+  /** of a set */
+  independentStrides: 91,
+  /** of a set */
+  cpuReads: 92,
+  /** of a conflict */
+  field: 96,
+  /** of a conflict */
+  participant: 97,
+  /** of a conflict */
+  value: 98,
+  /** of a conflict */
+  message: 99,
+} as const;
+
+/**
+ * the mask of the record kinds
+ *
+ * What a participant does with the buffers.
+ *
+ * Flags, to be combined with `|`.
+ */
+export const WlallocV1Usage = {
+  display: 0x1,
+  texture: 0x2,
+  render: 0x4,
+  deviceRead: 0x8,
+  deviceWrite: 0x10,
+  cpuRead: 0x20,
+  cpuWrite: 0x40,
+} as const;
+
+/**
+ * the mask of the record rotations
+ *
+ * The rotations with which a display may have to show the buffers.
+ *
+ * Flags, to be combined with `|`.
+ */
+export const WlallocV1Rotations = {
+  none: 0x1,
+  by90: 0x2,
+  by180: 0x4,
+  by270: 0x8,
+} as const;
+
+/**
+ * the values of the record planes
+ *
+ * How the planes of a buffer are divided among file descriptors.
+ */
+export const WlallocV1Planes = {
+  /** one fd, with no gaps */
+  packed: 0,
+  /** an fd for each plane */
+  separate: 1,
+} as const;
+
+/**
+ * the mask of the record colorEncodings
+ *
+ * The encodings that a set allows. The format event names the one that was
+ * chosen with wlalloc_collection_v1.color_encoding, which is no mask: its
+ * value N is bit N - 1 here. So BT.2020 is 3 there and 4 here.
+ *
+ * Flags, to be combined with `|`.
+ */
+export const WlallocV1ColorEncodings = {
+  bt709: 0x1,
+  bt601: 0x2,
+  bt2020: 0x4,
+} as const;
+
+/**
+ * the mask of the record colorRanges
+ *
+ * The ranges that a set allows.
+ *
+ * Flags, to be combined with `|`.
+ */
+export const WlallocV1ColorRanges = {
+  limited: 0x1,
+  full: 0x2,
+} as const;
+
+/**
+ * the types of a conflict's value
+ *
+ * The word that comes before the value itself in the record value.
+ */
+export const WlallocV1ValueType = {
+  number: 0,
+  flag: 1,
+  string: 2,
+} as const;
+
 export interface WlallocV1Events {
   /**
    * an allocator that the server has
@@ -51,6 +267,9 @@ export interface WlallocV1Events {
    * 49 rank            one signed word; higher is preferred; absent: 0
    * 50 maxBytes        number    for a whole pool
    * 51 uncached        flag      slow for the CPU to read
+   *
+   * Where an allocator's modifiers would not fit its event, the server sends
+   * 35 in place of 34.
    *
    * @param properties an encoded allocator
    */
@@ -225,6 +444,9 @@ export class WlallocV1Resource extends Resource<WlallocV1Requests, WlallocV1Even
    * 49 rank            one signed word; higher is preferred; absent: 0
    * 50 maxBytes        number    for a whole pool
    * 51 uncached        flag      slow for the CPU to read
+   *
+   * Where an allocator's modifiers would not fit its event, the server sends
+   * 35 in place of 34.
    *
    * @param properties an encoded allocator
    */
@@ -481,23 +703,20 @@ export interface WlallocCollectionV1Events {
   /**
    * why some candidates do not work
    *
-   *     Belongs to the offer in progress, or else to the failed event that
-   *     follows. Nearest misses come first. The field and the message repeat
-   *     part of the details, for a client that has no decoder; this copy of the
-   *     message may be cut short.
-   *
-   *     Where an allocator's modifiers would not fit its event, the server sends 35
-   * in place of 34.
+   * Belongs to the offer in progress, or else to the failed event that
+   * follows. Nearest misses come first. The field and the message repeat
+   * part of the details, for a client that has no decoder; this copy of the
+   * message may be cut short.
    *
    * A conflict has the records 33 and 34 of a set (where it applies), 1 to 5
-   *     of a request (changes that would work), and:
+   * of a request (changes that would work), and:
    *
-   *     96 field           string    required; mostly the name of a record
-   *     97 participant     each: a string
-   *     98 value           each: a string party, a string field, then a word 0
-   *                        and a number, a word 1 and a flag, or a word 2 and a
-   *                        string
-   *     99 message         string    required
+   * 96 field           string    required; mostly the name of a record
+   * 97 participant     each: a string
+   * 98 value           each: a string party, a string field, then a word 0
+   *                    and a number, a word 1 and a flag, or a word 2 and a
+   *                    string
+   * 99 message         string    required
    *
    * @param field such as strideAlign
    * @param message for people
@@ -1338,23 +1557,20 @@ export class WlallocCollectionV1Resource extends Resource<WlallocCollectionV1Req
   /**
    * why some candidates do not work
    *
-   *     Belongs to the offer in progress, or else to the failed event that
-   *     follows. Nearest misses come first. The field and the message repeat
-   *     part of the details, for a client that has no decoder; this copy of the
-   *     message may be cut short.
-   *
-   *     Where an allocator's modifiers would not fit its event, the server sends 35
-   * in place of 34.
+   * Belongs to the offer in progress, or else to the failed event that
+   * follows. Nearest misses come first. The field and the message repeat
+   * part of the details, for a client that has no decoder; this copy of the
+   * message may be cut short.
    *
    * A conflict has the records 33 and 34 of a set (where it applies), 1 to 5
-   *     of a request (changes that would work), and:
+   * of a request (changes that would work), and:
    *
-   *     96 field           string    required; mostly the name of a record
-   *     97 participant     each: a string
-   *     98 value           each: a string party, a string field, then a word 0
-   *                        and a number, a word 1 and a flag, or a word 2 and a
-   *                        string
-   *     99 message         string    required
+   * 96 field           string    required; mostly the name of a record
+   * 97 participant     each: a string
+   * 98 value           each: a string party, a string field, then a word 0
+   *                    and a number, a word 1 and a flag, or a word 2 and a
+   *                    string
+   * 99 message         string    required
    *
    * @param field such as strideAlign
    * @param message for people
