@@ -1,5 +1,6 @@
 import { MAX_ALLOCATORS } from '../negotiation/limits.js';
 import { Cleanup } from '../sys/cleanup.js';
+import type { Closable } from '../sys/closable.js';
 import { Listeners } from '../sys/listeners.js';
 import type { Allocator } from './allocator.js';
 import { type DiscoveryOptions, discover, type UnusableAllocator } from './discover.js';
@@ -7,7 +8,7 @@ import { type DiscoveryOptions, discover, type UnusableAllocator } from './disco
 const FULL = `a negotiation takes at most ${MAX_ALLOCATORS} allocators`;
 
 /** The allocators to choose from. The list owns them, and disposes each when it is removed. */
-export class Allocators implements Iterable<Allocator>, Disposable {
+export class Allocators implements Iterable<Allocator>, Closable {
   readonly #byName = new Map<string, Allocator>();
   readonly #listeners = new Listeners<() => void>();
   #unusable: readonly UnusableAllocator[] = [];
@@ -36,7 +37,7 @@ export class Allocators implements Iterable<Allocator>, Disposable {
    * Lists `allocator` until the result is disposed. Its buffers outlive it. Throws if the name is
    * taken or the list is full, and the allocator is then still the caller's.
    */
-  add(allocator: Allocator): Disposable {
+  add(allocator: Allocator): Closable {
     const { name } = allocator.properties;
     if (this.#disposed) throw new Error('the list of allocators has been disposed');
     if (this.#byName.has(name)) throw new Error(`there is already an allocator named '${name}'`);
@@ -56,7 +57,7 @@ export class Allocators implements Iterable<Allocator>, Disposable {
   }
 
   /** Calls back after each addition and removal, until the result is disposed. */
-  onChange(listener: () => void): Disposable {
+  onChange(listener: () => void): Closable {
     return this.#listeners.add(listener);
   }
 
@@ -72,6 +73,10 @@ export class Allocators implements Iterable<Allocator>, Disposable {
     this.#disposed = true;
     this.#byName.clear();
     this.#listeners.clear();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #notify(): void {

@@ -1,6 +1,7 @@
 import { CompositorDevice } from '../devices/compositor/compositor.js';
 import type { AllocatorProperties, Request } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
+import type { Closable } from '../sys/closable.js';
 import { Damper } from '../sys/damper.js';
 import {
   connect,
@@ -44,7 +45,7 @@ export interface CollectionOptions extends Omit<SwapchainOptions, 'presentMode'>
 }
 
 /** A connection to whoever allocates. Disposing it disposes everything that it has made. */
-export class Client implements Disposable {
+export class Client implements Closable {
   readonly display: Display;
   readonly via: Via;
   readonly #provider: Provider;
@@ -138,6 +139,10 @@ export class Client implements Disposable {
     for (const made of [...this.#made].reverse()) made[Symbol.dispose]();
     this.#made.clear();
     this.#cleanup[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #own(

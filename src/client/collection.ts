@@ -4,6 +4,7 @@ import type { Terms } from '../collection/terms.js';
 import type { Party } from '../devices/device.js';
 import type { Request } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
+import type { Closable } from '../sys/closable.js';
 import { asError, messageOf } from '../sys/errors.js';
 import { Holds } from '../sys/holds.js';
 import { fitText } from '../wayland/pieces.js';
@@ -45,7 +46,7 @@ interface Offered {
 }
 
 /** One member's view of a pool of identical buffers. Disposing it leaves the collection. */
-export class Collection implements Disposable {
+export class Collection implements Closable {
   /** Resolves when the membership is over: with the cause, or with nothing if it was disposed. */
   readonly closed: Promise<Error | undefined>;
   /** @internal Goes with the membership. */
@@ -126,7 +127,7 @@ export class Collection implements Disposable {
   }
 
   /** Keeps others from moving the collection to new buffers, until the result is disposed. */
-  pin(): Disposable {
+  pin(): Closable {
     if (!this.#pins.held) this.#channel?.pin(true);
     return this.#pins.take();
   }
@@ -145,6 +146,10 @@ export class Collection implements Disposable {
     this.disposal[Symbol.dispose]();
     this.#current?.hold[Symbol.dispose]();
     this.#current = undefined;
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   get #open(): Channel {

@@ -1,6 +1,7 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
 import type { Terms } from '../collection/terms.js';
 import { Cleanup } from '../sys/cleanup.js';
+import type { Closable } from '../sys/closable.js';
 import { Holds } from '../sys/holds.js';
 
 /**
@@ -35,7 +36,7 @@ export class Generation {
   }
 
   /** Keeps the buffers open until the result is disposed. Throws if they are closed already. */
-  hold(): Disposable {
+  hold(): Closable {
     if (this.#gone) throw new Error(`generation ${this.id} has been released`);
     return this.#holds.take();
   }

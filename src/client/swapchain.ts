@@ -2,6 +2,7 @@ import type { SharedBuffer } from '../buffers/buffer.js';
 import type { CompositorDevice } from '../devices/compositor/compositor.js';
 import { DISPLAY_BUFFERS } from '../devices/compositor/description.js';
 import { Cleanup } from '../sys/cleanup.js';
+import { type Closable, closable } from '../sys/closable.js';
 import type { Display, WlBuffer, WlSurface, WpPresentation } from '../wayland/index.js';
 import type { Collection, Showing } from './collection.js';
 import type { SurfaceColors } from './colors.js';
@@ -14,7 +15,7 @@ import { Presenter } from './presenter.js';
  * A buffer that is the caller's to fill. Dispose it when done with it, presented or not. It comes
  * round again once the compositor has let go too.
  */
-export interface Frame extends Disposable {
+export interface Frame extends Closable {
   readonly buffer: SharedBuffer;
   readonly generation: Generation;
   /** Its place in `generation.buffers`. */
@@ -67,7 +68,7 @@ export interface SwapchainParts {
  * Streams a collection's buffers to a surface. It follows the collection from one generation to the
  * next: frames that are already acquired or queued are still shown, in order.
  */
-export class Swapchain implements Disposable {
+export class Swapchain implements Closable {
   /** To invite, pin, or resize by committing a new request. */
   readonly collection: Collection;
   /** @internal */
@@ -128,6 +129,10 @@ export class Swapchain implements Disposable {
   [Symbol.dispose](): void {
     this.#stop(new Error('the swapchain has been disposed'));
     this.cleanup[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   async #start(): Promise<void> {
@@ -252,12 +257,12 @@ export class Swapchain implements Disposable {
           lendAgain,
         });
       },
-      [Symbol.dispose]: () => {
+      ...closable(() => {
         if (state === 'disposed') return;
         state = 'disposed';
         slot.acquired = false;
         this.#recycle(slot);
-      },
+      }),
     };
   }
 

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Cleanup } from '../sys/cleanup.js';
+import type { Closable } from '../sys/closable.js';
 import { Listeners } from '../sys/listeners.js';
 import {
   type Display,
@@ -27,7 +28,7 @@ export interface WindowOptions {
  * An xdg-shell toplevel. It takes the size that the compositor gives it, or else that of its buffers,
  * and has the compositor scale a swapchain's picture to fit, at the picture's own aspect.
  */
-export interface Window extends Disposable {
+export interface Window extends Closable {
   readonly surface: WlSurface;
   /** Resolves when the user asks to close it, or it is gone. */
   readonly closed: Promise<void>;
@@ -42,7 +43,7 @@ export interface Window extends Disposable {
     readonly fullscreen: boolean;
   };
   /** Calls `listener` when `state` has changed. Disposing the result cancels that. */
-  onChange(listener: () => void): Disposable;
+  onChange(listener: () => void): Closable;
   /** A request, like the next two. The compositor may refuse it. */
   setFullscreen(fullscreen: boolean): void;
   setMaximized(maximized: boolean): void;
@@ -123,7 +124,7 @@ class Toplevel implements Window {
     this.#cleanup = setup.move();
   }
 
-  onChange(listener: () => void): Disposable {
+  onChange(listener: () => void): Closable {
     return this.#listeners.add(listener);
   }
 
@@ -143,6 +144,10 @@ class Toplevel implements Window {
 
   [Symbol.dispose](): void {
     this.#cleanup[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #adopt(configure: Configure, serial: number): void {

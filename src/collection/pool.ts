@@ -15,12 +15,13 @@ import {
   type Scenario,
 } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
+import { type Closable, closable } from '../sys/closable.js';
 import { messageOf } from '../sys/errors.js';
 import { type RefusalRecord, Refusals } from './refusals.js';
 import { search } from './search.js';
 
 /** Identical buffers that every party has agreed to. Disposing the pool disposes them. */
-export interface Pool extends Disposable {
+export interface Pool extends Closable {
   readonly ok: true;
   readonly buffers: readonly SharedBuffer[];
   /** What the allocator really made. */
@@ -32,7 +33,7 @@ export interface Pool extends Disposable {
 }
 
 /** Why there is no pool. It holds nothing, and is disposable only so that `using` takes either. */
-export interface NoPool extends Disagreement, Disposable {
+export interface NoPool extends Disagreement, Closable {
   readonly passedOver: readonly Refusal[];
 }
 
@@ -61,7 +62,7 @@ export async function allocate(wanted: {
     const candidate = negotiate(scenario);
     return candidate.ok ? await attempt(scenario, candidate, allocators, negotiate) : candidate;
   });
-  return outcome.ok ? outcome : { ...outcome, passedOver: passedOver(), [Symbol.dispose]() {} };
+  return outcome.ok ? outcome : { ...outcome, passedOver: passedOver(), ...closable(() => {}) };
 }
 
 /** Tries one candidate. Nothing stays allocated unless the result is a pool. */
@@ -99,7 +100,7 @@ export async function attempt(
       allocator: allocator.properties,
       agreement,
       passedOver: scenario.refusals ?? [],
-      [Symbol.dispose]: () => owned[Symbol.dispose](),
+      ...closable(() => owned.close()),
     };
   } catch (error) {
     return { refusal: refusalOf(candidate, messageOf(error)) };

@@ -12,6 +12,7 @@ import type { Quotas } from '../config/config.js';
 import type { Party } from '../devices/device.js';
 import type { BufferLayout, Participant, Request, Result, Scenario } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
+import type { Closable } from '../sys/closable.js';
 import { messageOf } from '../sys/errors.js';
 import {
   type BorrowedFd,
@@ -66,7 +67,7 @@ const BAD_TOKEN: Failure = {
 const CLOSING: Failure = { reason: 'internal', message: 'the server no longer offers wlalloc' };
 
 /** Offers `wlalloc_v1` on a server. Disposing it withdraws the global and ends every collection. */
-export class AllocatorGlobal implements Disposable {
+export class AllocatorGlobal implements Closable {
   readonly #server: Server;
   readonly #host: Required<Host>;
   readonly #display: AllocatorGlobalOptions['display'];
@@ -143,6 +144,10 @@ export class AllocatorGlobal implements Disposable {
     this.#disposed = true;
     for (const collection of this.#collections) collection.end(CLOSING);
     this.#cleanup[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #bind(global: WlallocV1Resource): void {

@@ -1,4 +1,5 @@
 import { Cleanup } from '../sys/cleanup.js';
+import type { Closable } from '../sys/closable.js';
 import { codeOf } from '../sys/errors.js';
 import type { OwnedFd } from '../sys/fd.js';
 import { printable } from '../sys/printable.js';
@@ -31,7 +32,7 @@ type Field = 'sandbox engine' | 'application ID' | 'instance ID';
  *
  * Disposing it withdraws the global and closes the contexts' sockets. Their clients stay.
  */
-export class SecurityContextGlobal implements Disposable {
+export class SecurityContextGlobal implements Closable {
   readonly #server: Server;
   readonly #global: Disposable;
   readonly #contexts = new Set<Cleanup>();
@@ -55,6 +56,10 @@ export class SecurityContextGlobal implements Disposable {
     this.#disposed = true;
     this.#global[Symbol.dispose]();
     for (const held of this.#contexts) held[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #create(

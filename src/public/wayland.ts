@@ -1,2 +1,4 @@
 /// <reference types="node" preserve="true" />
+
+export type { Closable } from '../sys/closable.js';
 export * from '../wayland/index.js';

@@ -1,8 +1,10 @@
+import type { Closable } from './closable.js';
+
 /**
  * Disposes what was added to it, last first. Node 20 has no `DisposableStack`; this is the part of
  * it that "arrange cleanup first, hand over last" needs.
  */
-export class Cleanup implements Disposable {
+export class Cleanup implements Closable {
   #resources: Disposable[] = [];
 
   use<Resource extends Disposable>(resource: Resource): Resource {
@@ -31,5 +33,9 @@ export class Cleanup implements Disposable {
       }
     }
     if (errors.length > 0) throw errors[0];
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 }

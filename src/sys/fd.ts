@@ -1,4 +1,5 @@
 import { coreAddon } from './addon.js';
+import type { Closable } from './closable.js';
 import { withPath } from './errors.js';
 
 const native = coreAddon<{
@@ -15,7 +16,7 @@ export interface BorrowedFd {
 }
 
 /** A file descriptor with one owner, closed when disposed. Disposing twice is harmless. */
-export class OwnedFd implements BorrowedFd, Disposable {
+export class OwnedFd implements BorrowedFd, Closable {
   #raw: number;
   #close = closeNow;
 
@@ -63,5 +64,9 @@ export class OwnedFd implements BorrowedFd, Disposable {
     const raw = this.#raw;
     this.#raw = -1;
     if (raw >= 0) this.#close(raw);
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 }

@@ -1,4 +1,5 @@
 import { Cleanup } from './cleanup.js';
+import type { Closable } from './closable.js';
 
 /** Counts the holds on something, and calls back whenever the last of them goes. */
 export class Holds {
@@ -14,7 +15,7 @@ export class Holds {
   }
 
   /** One more hold, until the result is disposed. Disposing twice is harmless. */
-  take(): Disposable {
+  take(): Closable {
     this.#count++;
     const hold = new Cleanup();
     hold.defer(() => {

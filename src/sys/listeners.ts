@@ -1,11 +1,13 @@
+import { type Closable, closable } from './closable.js';
+
 /** Callbacks that can each be cancelled, even while they are being called. */
 export class Listeners<Listener> implements Iterable<Listener> {
   readonly #entries = new Set<{ listener: Listener }>();
 
-  add(listener: Listener): Disposable {
+  add(listener: Listener): Closable {
     const entry = { listener };
     this.#entries.add(entry);
-    return { [Symbol.dispose]: () => void this.#entries.delete(entry) };
+    return closable(() => void this.#entries.delete(entry));
   }
 
   clear(): void {

@@ -1,3 +1,4 @@
+import type { Closable } from '../sys/closable.js';
 import { codeOf, messageOf } from '../sys/errors.js';
 import type { OwnedFd } from '../sys/fd.js';
 import { printable } from '../sys/printable.js';
@@ -23,7 +24,7 @@ export interface Host {
 }
 
 /** A server's view of one connected client. */
-export class Client implements Disposable {
+export class Client implements Closable {
   /**
    * The label of the socket that it connected to, which for a security context is `app:ENGINE/APP_ID`.
    * A sandbox cannot choose or change it.
@@ -61,7 +62,7 @@ export class Client implements Disposable {
   }
 
   /** Calls `listener` once the client is gone and all its objects are destroyed. */
-  onDisconnect(listener: () => void): Disposable {
+  onDisconnect(listener: () => void): Closable {
     return this.display.onDestroy(listener);
   }
 
@@ -105,6 +106,10 @@ export class Client implements Disposable {
 
   [Symbol.dispose](): void {
     this.disconnect();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #drop(object: Resource, code: number, message: string): void {

@@ -1,3 +1,4 @@
+import type { Closable } from '../sys/closable.js';
 import { asError } from '../sys/errors.js';
 import type { OwnedFd } from '../sys/fd.js';
 import { printable } from '../sys/printable.js';
@@ -51,7 +52,7 @@ export class Display implements Disposable {
   }
 
   /** Like `closed`, but synchronous, and disposing the result cancels it. */
-  onClose(listener: (cause: Error | undefined) => void): Disposable {
+  onClose(listener: (cause: Error | undefined) => void): Closable {
     return this.#proxy.onDestroy(() => listener(this.error));
   }
 

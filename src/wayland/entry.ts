@@ -1,3 +1,4 @@
+import { type Closable, closable } from '../sys/closable.js';
 import { Listeners } from '../sys/listeners.js';
 import type { Endpoint } from './endpoint.js';
 import type { Interface } from './interface.js';
@@ -30,10 +31,10 @@ export class Entry<Instance extends WaylandObject = WaylandObject> {
     this.object = new type(this);
   }
 
-  onDestroy(listener: () => void): Disposable {
+  onDestroy(listener: () => void): Closable {
     if (this.alive) return (this.#destroyListeners ??= new Listeners()).add(listener);
     listener();
-    return { [Symbol.dispose]() {} };
+    return closable(() => {});
   }
 
   markDestroyed(): void {

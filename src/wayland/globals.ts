@@ -1,3 +1,4 @@
+import { type Closable, closable } from '../sys/closable.js';
 import type { Client } from './client.js';
 import { ProtocolError } from './errors.js';
 import { WlDisplayError, type WlRegistryResource } from './generated/wayland.js';
@@ -29,7 +30,7 @@ export class Globals {
     type: ResourceClass<Instance>,
     bind: (resource: Instance) => void,
     { version = type.interface.version, filter }: GlobalOptions,
-  ): Disposable {
+  ): Closable {
     if (!Number.isInteger(version) || version < 1 || version > type.interface.version) {
       const { name, version: highest } = type.interface;
       throw new RangeError(`${name} has versions 1 to ${highest}, not ${version}`);
@@ -38,7 +39,7 @@ export class Globals {
     const advert: Advert = { type, version, filter, bind: bind as Advert['bind'] };
     this.#adverts.set(name, advert);
     for (const registry of this.#registries) announce(registry, name, advert);
-    return { [Symbol.dispose]: () => this.#remove(name, advert) };
+    return closable(() => this.#remove(name, advert));
   }
 
   serve(registry: WlRegistryResource): void {

@@ -1,5 +1,6 @@
 import { constants, fstatSync, lstatSync, rmSync } from 'node:fs';
 import { Cleanup } from '../sys/cleanup.js';
+import { type Closable, closable } from '../sys/closable.js';
 import { codeOf, messageOf } from '../sys/errors.js';
 import { OwnedFd } from '../sys/fd.js';
 import { setStatusFlag } from '../sys/read.js';
@@ -9,7 +10,7 @@ import type { Logger } from './debug.js';
 import { socketPath } from './socket-path.js';
 
 /** A socket that a server listens on. Disposing it removes its files and keeps its clients. */
-export interface ListeningSocket extends Disposable {
+export interface ListeningSocket extends Closable {
   /** What a client sets `WAYLAND_DISPLAY` to. */
   readonly name: string;
   readonly path: string;
@@ -36,7 +37,7 @@ export function openListeningSocket(
       if (!socket) continue;
       cleanup.use(acceptFrom(socket, onConnection, log));
       const owned = cleanup.move();
-      return { name: candidate, path, [Symbol.dispose]: () => owned[Symbol.dispose]() };
+      return { name: candidate, path, ...closable(() => owned.close()) };
     } catch (error) {
       // What another user left behind spoils one name, not the rest.
       failure ??= error;

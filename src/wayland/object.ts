@@ -1,3 +1,4 @@
+import type { Closable } from '../sys/closable.js';
 import type { Entry, Handler } from './entry.js';
 import type { Interface, Message } from './interface.js';
 
@@ -64,7 +65,7 @@ export abstract class WaylandObject<Incoming = unknown, Outgoing = unknown> impl
    * Calls `listener` once when the object is destroyed for any reason, the end of the connection
    * included, or now if it already is. Disposing the result cancels that.
    */
-  onDestroy(listener: () => void): Disposable {
+  onDestroy(listener: () => void): Closable {
     return this.$entry.onDestroy(listener);
   }
 

@@ -1,3 +1,4 @@
+import type { Closable } from '../sys/closable.js';
 import { Listeners } from '../sys/listeners.js';
 import { NO_MEMORY, WireError } from './errors.js';
 import type { WlRegistry } from './generated/wayland.js';
@@ -60,12 +61,12 @@ export class Registry {
   }
 
   /** Reports globals that come and go from now on. Disposing the result cancels that. */
-  watch(events: RegistryEvents): Disposable {
+  watch(events: RegistryEvents): Closable {
     return this.#listeners.add(events);
   }
 
   /** @internal Reports each class that has been bound so far, and each that is bound from now on. */
-  watchBinds(listener: (type: ProxyClass<Proxy>) => void): Disposable {
+  watchBinds(listener: (type: ProxyClass<Proxy>) => void): Closable {
     for (const type of this.#bound) listener(type);
     return this.#bindListeners.add(listener);
   }

@@ -1,4 +1,5 @@
 import { Cleanup } from '../sys/cleanup.js';
+import type { Closable } from '../sys/closable.js';
 import type { OwnedFd } from '../sys/fd.js';
 import { Listeners } from '../sys/listeners.js';
 import { claimSocket } from '../sys/socket.js';
@@ -25,7 +26,7 @@ export interface ListenOptions {
 }
 
 /** A Wayland server. Disposing it removes its sockets and disconnects its clients. */
-export class Server implements Disposable {
+export class Server implements Closable {
   /** @internal */
   readonly identities: Identities;
   readonly #log: Logger;
@@ -92,12 +93,12 @@ export class Server implements Disposable {
     type: ResourceClass<Instance>,
     bind: (resource: Instance) => void,
     options: GlobalOptions = {},
-  ): Disposable {
+  ): Closable {
     return this.#globals.add(type, bind, options);
   }
 
   /** Calls `listener` with each new client, before its first request. */
-  onClient(listener: (client: Client) => void): Disposable {
+  onClient(listener: (client: Client) => void): Closable {
     return this.#clientListeners.add(listener);
   }
 
@@ -110,6 +111,10 @@ export class Server implements Disposable {
     for (const client of this.#clients) client.disconnect();
     for (const accepting of this.#borrowedSockets) accepting[Symbol.dispose]();
     this.#sockets[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   /** What takes in the connections of one listening socket. Sockets with one label share a count. */

@@ -1,5 +1,6 @@
 import { INVALID, LINEAR } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
+import type { Closable } from '../../sys/closable.js';
 import { NO_MEMORY, WireError } from '../../wayland/errors.js';
 import {
   type Client,
@@ -41,7 +42,7 @@ const MAX_FEEDBACKS_PER_SURFACE = 16;
  * Offers `zwp_linux_dmabuf_v1` version 4. It checks what clients send, and leaves importing to the
  * compositor. An imported buffer is disposed when its `wl_buffer` is destroyed.
  */
-export class DmabufGlobal<Buffer extends Disposable> implements Disposable {
+export class DmabufGlobal<Buffer extends Closable> implements Closable {
   readonly #options: DmabufGlobalOptions<Buffer>;
   readonly #table: FormatTable;
   readonly #buffers = new WeakMap<WlBufferResource, Buffer>();
@@ -83,6 +84,10 @@ export class DmabufGlobal<Buffer extends Disposable> implements Disposable {
   [Symbol.dispose](): void {
     this.#disposed = true;
     this.#cleanup[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #bind(global: ZwpLinuxDmabufV1Resource): void {

@@ -1,6 +1,7 @@
 import type { SharedBuffer } from '../../buffers/buffer.js';
 import { FORMATS, type Request } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
+import type { Closable } from '../../sys/closable.js';
 import { Listeners } from '../../sys/listeners.js';
 import {
   type Display,
@@ -23,7 +24,7 @@ const FIRST_USABLE_VERSION = 3;
 const MAX_PAIRS = 2 ** 16;
 
 /** A running compositor as a display, known by its wl_shm formats and its linux-dmabuf feedback. */
-export class CompositorDevice implements Device, Disposable {
+export class CompositorDevice implements Device, Closable {
   #shm: WlShm | undefined;
   #dmabuf: ZwpLinuxDmabufV1 | undefined;
   readonly #shmFormats = new Set<string>();
@@ -80,12 +81,16 @@ export class CompositorDevice implements Device, Disposable {
   }
 
   /** Calls `listener` whenever new feedback has come. Disposing the result cancels that. */
-  onChange(listener: () => void): Disposable {
+  onChange(listener: () => void): Closable {
     return this.#listeners.add(listener);
   }
 
   [Symbol.dispose](): void {
     this.#cleanup[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #followShm(shm: WlShm): void {

@@ -2,6 +2,7 @@ import { readlinkSync } from 'node:fs';
 import type { CapabilitySet, Participant, Request, Usage } from '../../negotiation/index.js';
 import { LINEAR } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
+import type { Closable } from '../../sys/closable.js';
 import { codeOf } from '../../sys/errors.js';
 import { type BorrowedFd, OwnedFd } from '../../sys/fd.js';
 import type { Device, DeviceSupport, Party } from '../device.js';
@@ -24,7 +25,7 @@ import { KmsScreen } from './screen.js';
 import { Trials } from './trial.js';
 
 /** A display controller. Both ways to get one throw a one-line reason if the node is none. */
-export class KmsDevice implements Device, Disposable {
+export class KmsDevice implements Device, Closable {
   readonly path: string;
   readonly description: DisplayDescription;
   readonly #card: Card;
@@ -127,6 +128,10 @@ export class KmsDevice implements Device, Disposable {
   [Symbol.dispose](): void {
     using _card = this.#card;
     this.#screen?.[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   /** The description as of now, since screens come and go. */

@@ -1,5 +1,6 @@
 import type { Pixels, SharedBuffer } from '../../buffers/buffer.js';
 import { Cleanup } from '../../sys/cleanup.js';
+import type { Closable } from '../../sys/closable.js';
 import { attempt, codeOf, messageOf } from '../../sys/errors.js';
 import type { BorrowedFd } from '../../sys/fd.js';
 import { AtomicRequest, type Placement, Unsupported } from './atomic.js';
@@ -32,7 +33,7 @@ interface Host {
  * unless a layer takes it, and the other planes are off. Disposing it restores the display, and a
  * commit or capture that is pending then never settles.
  */
-export class KmsScreen implements Disposable {
+export class KmsScreen implements Closable {
   /** The connector, such as `HDMI-A-1`. */
   readonly name: string;
   readonly width: number;
@@ -177,6 +178,10 @@ export class KmsScreen implements Disposable {
 
   [Symbol.dispose](): void {
     this.#cleanup[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #flip(request: AtomicRequest, flags = 0): Promise<PageFlip> {

@@ -1,4 +1,5 @@
 import { Cleanup } from '../../sys/cleanup.js';
+import type { Closable } from '../../sys/closable.js';
 import { attempt, codeOf, messageOf } from '../../sys/errors.js';
 import { Listeners } from '../../sys/listeners.js';
 import { followConsole } from './console.js';
@@ -23,7 +24,7 @@ const SWITCHED_AWAY = 'another console is in front';
  * it opens the node itself and takes SIGUSR2 and SIGURG, by which the kernel announces a switch. Ctrl-Z
  * is ignored while it controls a console. It keeps the event loop running until it is disposed.
  */
-export class KmsSession implements Disposable {
+export class KmsSession implements Closable {
   /** The session owns it. Its buffers and allocators outlast every screen. */
   readonly device: KmsDevice;
   /** Rejects when the device is unplugged or the seat manager goes away. It never resolves. */
@@ -81,7 +82,7 @@ export class KmsSession implements Disposable {
   }
 
   /** Calls `listener` after `screen` or `whyDark` has changed. */
-  onChange(listener: () => void): Disposable {
+  onChange(listener: () => void): Closable {
     return this.#listeners.add(listener);
   }
 
@@ -102,6 +103,10 @@ export class KmsSession implements Disposable {
   [Symbol.dispose](): void {
     this.#disposed = true;
     this.#cleanup[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #light(): KmsScreen | string {

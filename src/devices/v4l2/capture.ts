@@ -1,6 +1,7 @@
 import type { SharedBuffer } from '../../buffers/buffer.js';
 import type { BufferLayout } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
+import type { Closable } from '../../sys/closable.js';
 import { FAILED, FdWatcher, PRIORITY, READABLE } from '../../sys/watch.js';
 import { beginDriverWrite } from './cpu-writes.js';
 import { type CameraLayout, type FrameSize, fourccText, ratesAt } from './description.js';
@@ -44,7 +45,7 @@ export interface CapturedFrame {
  * A running camera. Disposing it stops the camera, which then holds no buffer. The MJPEG decoder may
  * still be writing to one until its `capture` has settled.
  */
-export interface CaptureStream extends Disposable {
+export interface CaptureStream extends Closable {
   /** What the camera itself sends, as v4l2-ctl spells it: `YUYV`, or `MJPG` if that is decoded. */
   readonly cameraFormat: string;
   /** What the driver granted, if it says. */
@@ -157,6 +158,10 @@ export class Capture implements CaptureStream {
   [Symbol.dispose](): void {
     const stopped = new Error(`capture from ${this.#plan.queue.path} has been stopped`);
     this.#end(Object.assign(stopped, { code: 'ECANCELED' }));
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #admit(buffer: SharedBuffer): void {

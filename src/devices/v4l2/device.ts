@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { SharedBuffer } from '../../buffers/buffer.js';
 import type { Request, Usage } from '../../negotiation/index.js';
 import { Cleanup } from '../../sys/cleanup.js';
+import type { Closable } from '../../sys/closable.js';
 import { type BorrowedFd, OwnedFd } from '../../sys/fd.js';
 import type { Device, DeviceSupport, Party } from '../device.js';
 import {
@@ -35,7 +36,7 @@ export interface V4l2Options {
  * queue, which is the default, and `device-read` its output queue. Errors are one line that names
  * the node, with a `code` such as `ENOENT`, `EBUSY` or `ENODEV`.
  */
-export class V4l2Device implements Device, Disposable {
+export class V4l2Device implements Device, Closable {
   readonly path: string;
   readonly driver: string;
   /** The product's name. */
@@ -164,6 +165,10 @@ export class V4l2Device implements Device, Disposable {
   [Symbol.dispose](): void {
     using _ = this.#fd;
     this.#stream?.[Symbol.dispose]();
+  }
+
+  close(): void {
+    this[Symbol.dispose]();
   }
 
   #readSides(): [Side, ...Side[]] {
