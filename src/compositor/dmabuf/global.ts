@@ -42,7 +42,7 @@ const MAX_FEEDBACKS_PER_SURFACE = 16;
  * Offers `zwp_linux_dmabuf_v1` version 4. It checks what clients send, and leaves importing to the
  * compositor. An imported buffer is disposed when its `wl_buffer` is destroyed.
  */
-export class DmabufGlobal<Buffer extends Closable> implements Closable {
+export class DmabufGlobal<Buffer extends Disposable> implements Closable {
   readonly #options: DmabufGlobalOptions<Buffer>;
   readonly #table: FormatTable;
   readonly #buffers = new WeakMap<WlBufferResource, Buffer>();
