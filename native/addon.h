@@ -4,10 +4,13 @@
 #pragma once
 
 #include <napi.h>
+#include <sys/ioctl.h>
+#include <sys/types.h>
 
 #include <cerrno>
 #include <cstdint>
 #include <functional>
+#include <string>
 
 namespace wlalloc {
 
@@ -33,7 +36,8 @@ Result Check(Napi::Env env, const char* syscall, Result result) {
   return result;
 }
 
-// ioctl(2), repeated while a signal interrupts it.
+// ioctl(2), repeated while a signal interrupts it. Some kernel headers define their requests
+// without including what defines _IOW, so this header includes it for all of them.
 int Ioctl(int fd, unsigned long request, void* argument);
 
 // Runs a call that may block on the thread pool. `call` returns a negative number and sets errno to
@@ -47,10 +51,22 @@ inline uint32_t Uint(const Napi::Value& value) { return value.As<Napi::Number>()
 inline bool Bool(const Napi::Value& value) { return value.As<Napi::Boolean>().Value(); }
 inline std::string Text(const Napi::Value& value) { return value.As<Napi::String>().Utf8Value(); }
 
-// A byte count or file offset, passed as a number.
+// A position in a file, passed as a number. It has 64 bits on every machine.
+inline off_t Offset(const Napi::Value& value) {
+  static_assert(sizeof(off_t) == 8, "build with _FILE_OFFSET_BITS=64");
+  int64_t offset = value.As<Napi::Number>().Int64Value();
+  if (offset < 0) throw Napi::RangeError::New(value.Env(), "a size cannot be negative");
+  return offset;
+}
+
+// A count of bytes in memory, passed as a number. No object is larger than half the address space,
+// so the sum of two sizes does not wrap either.
 inline size_t Size(const Napi::Value& value) {
-  int64_t size = value.As<Napi::Number>().Int64Value();
-  if (size < 0) throw Napi::RangeError::New(value.Env(), "a size cannot be negative");
+  off_t size = Offset(value);
+  if (size > PTRDIFF_MAX) {
+    throw Napi::RangeError::New(value.Env(),
+                                std::to_string(size) + " bytes are too many for a 32-bit process");
+  }
   return static_cast<size_t>(size);
 }
 

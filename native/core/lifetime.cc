@@ -16,7 +16,7 @@ WLALLOC_EXPORT(epollCreate) {
 // Registers an fd under a key, for no events at all.
 WLALLOC_EXPORT(epollRegister) {
   epoll_event event{};
-  event.data.u64 = Size(info[2]);
+  event.data.u64 = Offset(info[2]);
   Check(info.Env(), "epoll_ctl", epoll_ctl(Int(info[0]), EPOLL_CTL_ADD, Int(info[1]), &event));
   return info.Env().Undefined();
 }

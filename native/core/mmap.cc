@@ -87,7 +87,7 @@ WLALLOC_EXPORT(mapFd) {
 
   size_t size = Size(info[1]);
   int protection = Bool(info[2]) ? PROT_READ | PROT_WRITE : PROT_READ;
-  void* start = mmap(nullptr, size, protection, MAP_SHARED, Int(info[0]), Size(info[3]));
+  void* start = mmap(nullptr, size, protection, MAP_SHARED, Int(info[0]), Offset(info[3]));
   if (start == MAP_FAILED) throw SystemError(info.Env(), "mmap");
 
   void* serial;

@@ -115,7 +115,7 @@ int64_t LoadRange(int file, int memory, off_t offset, size_t length) {
 // Resolves to the bytes read, which is 0 at the end. A stream with nothing to read gives EAGAIN.
 WLALLOC_EXPORT(readRows) {
   int fd = Int(info[0]);
-  off_t position = info[1].IsUndefined() ? -1 : static_cast<off_t>(Size(info[1]));
+  off_t position = info[1].IsUndefined() ? -1 : Offset(info[1]);
   auto method = static_cast<Method>(Int(info[2]));
   auto planes = info[3].As<Napi::Array>();
   auto vectors = VectorsOf(planes, Size(info[4]));
@@ -128,7 +128,8 @@ WLALLOC_EXPORT(readRows) {
 // Reads a range of a file into the same range of a memfd. It starts on a page.
 WLALLOC_EXPORT(loadRange) {
   int file = Int(info[0]), memory = Int(info[1]);
-  size_t offset = Size(info[2]), length = Size(info[3]);
+  off_t offset = Offset(info[2]);
+  size_t length = Size(info[3]);
   return InBackground(info.Env(), "pread", [=] { return LoadRange(file, memory, offset, length); });
 }
 
