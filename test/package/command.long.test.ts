@@ -1,7 +1,7 @@
-import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { closeSync, openSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { CLI, ROOT, scratchDirectory, start, startWlalloc, wlalloc } from '../support/cli.js';
+import { CLI, ROOT, start, startWlalloc, wlalloc } from '../support/cli.js';
 import { lacks } from '../support/requires.js';
 import { MANIFEST } from './manifest.js';
 
@@ -93,36 +93,4 @@ describe('standard output', () => {
       expect(stdout.replaceAll('\x1b[K', '')).not.toContain('\x1b');
     },
   );
-});
-
-describe('start-up', () => {
-  /** The package's files that a run of the command loads. */
-  async function loadedBy(...args: string[]): Promise<string> {
-    const directory = scratchDirectory();
-    const log = join(directory, 'log');
-    const hooks = join(directory, 'hooks.mjs');
-    writeFileSync(
-      hooks,
-      `import { appendFileSync } from 'node:fs';
-      export function load(url, context, next) {
-        appendFileSync(${JSON.stringify(log)}, url.split('/dist/').at(-1) + '\\n');
-        return next(url, context);
-      }`,
-    );
-    const loader = `--experimental-loader=./${basename(hooks)}`;
-    await start(process.execPath, [loader, CLI, ...args], { cwd: directory }).finished;
-    return readFileSync(log, 'utf8');
-  }
-
-  test.each([
-    [['--version'], 'cli/main.js', /^cli\/(demo|explain)|formats\.js/m],
-    [['--help'], 'cli/scan.js', /addon\.js|negotiate\.js|xml2js|pngjs/],
-    [['scan', 'absent'], 'src/scanner/', /addon\.js|negotiate\.js|^cli\/demo/m],
-    [['explain', 'absent'], 'negotiate.js', /sys\/fd\.js|src\/wayland|xml2js|pngjs/],
-    [['camera', '--source=absent'], 'client-demo/', /^compositor-demo|^src\/compositor|pngjs/m],
-  ])('%j loads only what it needs', async (args, needed, needless) => {
-    const loaded = await loadedBy(...args);
-    expect(loaded).toContain(needed);
-    expect(loaded).not.toMatch(needless);
-  });
 });

@@ -94,6 +94,7 @@ describe.skipIf(lacks('git', 'bwrap'))('the package', SLOW, () => {
       expect(shipped).toEqual(
         expect.arrayContaining([
           'LICENSE',
+          'dist/bundle/program.cjs',
           'docs/client.md',
           'examples/c/Makefile',
           'examples/c/client.c',
@@ -105,7 +106,7 @@ describe.skipIf(lacks('git', 'bwrap'))('the package', SLOW, () => {
           'systemd/wlalloc-broker.service',
         ]),
       );
-      const unwanted = /^(dist\/)?(test|bench)\/|^(src|build)\/|stale/;
+      const unwanted = /^(dist\/)?(test|bench)\/|^(src|build)\/|stale|\.cache$/;
       expect(shipped.filter((path) => unwanted.test(path))).toEqual([]);
     });
 
@@ -169,6 +170,8 @@ describe.skipIf(lacks('git', 'bwrap'))('the package', SLOW, () => {
     test('rebuilt without libdrm, runs the demo and names the packages for the rest', async () => {
       const env = { PKG_CONFIG_LIBDIR: at('none'), PKG_CONFIG_PATH: '', CXXFLAGS: '-O0' };
       await npm('project', ['rebuild', 'wlalloc'], env);
+      const bytecode = `dist/bundle/program.cjs.${process.version}-${process.arch}.cache`;
+      expect(existsSync(at('project/node_modules/wlalloc', bytecode))).toBe(true);
 
       expect(JSON.parse((await wlalloc(...DEMO)).stdout)).toMatchObject(STREAMED);
       const imports = ENTRY_POINTS.map(({ name }) => `import '${name}';`).join('');
