@@ -1,10 +1,12 @@
+import { checkOptions } from '../negotiation/input/arguments.js';
 import { MAX_ALLOCATORS } from '../negotiation/limits.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { Closable } from '../sys/closable.js';
 import { Listeners } from '../sys/listeners.js';
-import type { Allocator } from './allocator.js';
+import { type Allocator, checkAllocator } from './allocator.js';
 import { type DiscoveryOptions, discover, type UnusableAllocator } from './discover.js';
 
+const OPTIONS = new Set(['drm', 'config']);
 const FULL = `a negotiation takes at most ${MAX_ALLOCATORS} allocators`;
 
 /** The allocators to choose from. The list owns them, and disposes each when it is removed. */
@@ -16,6 +18,7 @@ export class Allocators implements Iterable<Allocator>, Closable {
 
   /** Everything that this machine has and this process may use. It loads no GPU driver. */
   static open(options: DiscoveryOptions = {}): Allocators {
+    checkOptions(options, '{ config: loadConfig() }', OPTIONS);
     const found = discover(options);
     const usable = found.filter((entry) => 'properties' in entry).sort(byRank);
     const allocators = new Allocators(usable.slice(0, MAX_ALLOCATORS));
@@ -38,6 +41,7 @@ export class Allocators implements Iterable<Allocator>, Closable {
    * taken or the list is full, and the allocator is then still the caller's.
    */
   add(allocator: Allocator): Closable {
+    checkAllocator(allocator, 'allocator');
     const { name } = allocator.properties;
     if (this.#disposed) throw new Error('the list of allocators has been disposed');
     if (this.#byName.has(name)) throw new Error(`there is already an allocator named '${name}'`);

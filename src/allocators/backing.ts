@@ -15,7 +15,10 @@ import type { OwnedFd } from '../sys/fd.js';
 
 const native = coreAddon<{ dmabufClear(fd: number, size: number): Promise<number> }>();
 
-/** The layout that was agreed on. Throws unless an allocator with `properties` may make it. */
+/**
+ * The layout that was agreed on, for an allocator of plain bytes. Throws if it is not linear, or if
+ * its protection is not that of `properties`.
+ */
 export function agreedLayout(wanted: Agreement, properties: AllocatorProperties): BufferLayout {
   const { planes } = wanted;
   if (!planes)

@@ -1,19 +1,22 @@
 import { CompositorDevice } from '../devices/compositor/compositor.js';
 import type { AllocatorProperties, Request } from '../negotiation/index.js';
+import { checkText } from '../negotiation/input/arguments.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { Closable } from '../sys/closable.js';
 import { Damper } from '../sys/damper.js';
+import { type Display, type Logger, type WlSurface, WpPresentation } from '../wayland/index.js';
 import {
-  connect,
-  type Display,
-  type Logger,
-  type WlSurface,
-  WpPresentation,
-} from '../wayland/index.js';
+  checkCollectionOptions,
+  checkConnectOptions,
+  checkMemberOptions,
+  checkSurface,
+  checkSwapchainOptions,
+  checkWindowOptions,
+} from './arguments.js';
 import type { Provider } from './channel/channel.js';
 import { Collection, type MemberOptions, type Showing } from './collection.js';
 import { SurfaceColors } from './colors.js';
-import { discover, type Via } from './discovery.js';
+import { connectToCompositor, discover, type Via } from './discovery.js';
 import { Swapchain } from './swapchain.js';
 import { createWindow, type Window, type WindowOptions } from './window.js';
 
@@ -61,13 +64,12 @@ export class Client implements Closable {
   }
 
   /** Uses the compositor's wlalloc global, else a broker, else this process's own allocators. */
-  static async connect({
-    display,
-    broker,
-    logger = () => {},
-  }: ConnectOptions = {}): Promise<Client> {
+  static async connect(options: ConnectOptions = {}): Promise<Client> {
+    checkConnectOptions(options);
+    const { display, broker, logger = () => {} } = options;
     using setup = new Cleanup();
-    const connection = typeof display === 'object' ? display : setup.use(connect(display));
+    const connection =
+      typeof display === 'object' ? display : setup.use(connectToCompositor(display));
     const { via, provider } = await discover(connection, broker, setup, logger);
     return new Client(connection, via, provider, setup.move());
   }
@@ -77,7 +79,9 @@ export class Client implements Closable {
     return this.#provider.listAllocators();
   }
 
+  /** Opens a window, which shows once a swapchain has presented a frame to its `surface`. */
   async createWindow(options: WindowOptions = {}): Promise<Window> {
+    checkWindowOptions(options);
     const window = await createWindow(this.display, options);
     window.surface.onDestroy(() => this.#made.delete(window));
     return this.#adopt(window);
@@ -85,6 +89,7 @@ export class Client implements Closable {
 
   /** Starts a collection that this member owns. Nothing is allocated until its `commit`. */
   async createCollection(options: CollectionOptions): Promise<Collection> {
+    checkCollectionOptions(options);
     const { display = false } = options;
     if (display === false || this.via === 'compositor') return this.#track(this.#own(options));
     using setup = new Cleanup();
@@ -97,12 +102,16 @@ export class Client implements Closable {
 
   /** Uses up a token from `Collection.invite`. A bad token shows when the member commits. */
   joinCollection(token: string, options: MemberOptions): Collection {
+    checkText(token, 'token');
+    checkMemberOptions(options);
     const open = this.#provider.join.bind(this.#provider, token);
     return this.#track(new Collection(open, options, undefined));
   }
 
   /** Starts a collection whose buffers go to `surface`. It can always move to new buffers. */
   async createSwapchain(surface: WlSurface, options: SwapchainOptions): Promise<Swapchain> {
+    checkSurface(surface, 'surface');
+    checkSwapchainOptions(options);
     const { display } = this;
     const registry = await display.registry();
     using setup = new Cleanup();

@@ -8,6 +8,7 @@ import type { Closable } from '../sys/closable.js';
 import { asError, messageOf } from '../sys/errors.js';
 import { Holds } from '../sys/holds.js';
 import { fitText } from '../wayland/pieces.js';
+import { checkParties, checkRequestObject } from './arguments.js';
 import type { Channel, ChannelEvents } from './channel/channel.js';
 import { Commits } from './commits.js';
 import { Generation } from './generation.js';
@@ -103,12 +104,22 @@ export class Collection implements Closable {
 
   /**
    * Asks for buffers, and resolves once every member has accepted them. The owner may pass a new
-   * request, to resize for instance. Rejects with an `AllocationError` when it cannot be met; the
-   * member then keeps what it had, and may commit again.
+   * request, which replaces the whole of the old one. Rejects with an `AllocationError` when it cannot
+   * be met; the member then keeps what it had, and may commit again.
    */
   async commit(request?: Request): Promise<Generation> {
     const wanted = this.#wanted(request) ?? (await this.#told());
     return await this.#commits.expectGeneration(this.#send(wanted, false));
+  }
+
+  /** Commits the owner's latest request with another size. Its formats and the rest stay. */
+  async resize(size: Pick<Request, 'width' | 'height'>): Promise<Generation> {
+    checkRequestObject(size, 'size');
+    return await this.commit({
+      ...this.#wanted(undefined),
+      width: size.width,
+      height: size.height,
+    });
   }
 
   /** What `commit` would agree on, without allocating or changing anything. */
@@ -158,6 +169,7 @@ export class Collection implements Closable {
   }
 
   #wanted(request: Request | undefined): Request | undefined {
+    if (request) checkRequestObject(request, 'request');
     if (request && !this.#owner)
       throw new Error("only a collection's owner can change its request");
     return request ?? (this.#owner ? this.#commits.latest?.request : undefined) ?? this.#request;
@@ -188,6 +200,7 @@ export class Collection implements Closable {
   #parties(request: Request): readonly Party[] {
     const { participants } = this.#options;
     const own = typeof participants === 'function' ? participants(request) : participants;
+    checkParties(own);
     return this.#showing.party ? [...own, this.#showing.party(request)] : own;
   }
 

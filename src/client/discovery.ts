@@ -1,5 +1,5 @@
 import { Cleanup } from '../sys/cleanup.js';
-import { messageOf } from '../sys/errors.js';
+import { codeOf, messageOf } from '../sys/errors.js';
 import { connect, type Display, type Logger, WlallocV1 } from '../wayland/index.js';
 import type { Provider } from './channel/channel.js';
 import { RemoteProvider } from './channel/remote.js';
@@ -12,6 +12,25 @@ export const DEFAULT_BROKER = 'wlalloc-0';
 
 /** A broker that has stopped must not keep applications from starting. */
 const BROKER_TIMEOUT_MS = 10_000;
+
+const NO_COMPOSITOR =
+  'Run this on a Wayland desktop, or start `wlalloc compositor` and set WAYLAND_DISPLAY to the socket that it prints';
+
+/** Where the environment leads to no compositor, the error says how to get one. */
+export function connectToCompositor(name: string | undefined): Display {
+  try {
+    return connect(name);
+  } catch (error) {
+    const isAbsent = ['ENOENT', 'ECONNREFUSED'].includes(codeOf(error) ?? '');
+    const isUnset = !process.env.XDG_RUNTIME_DIR && !process.env.WAYLAND_DISPLAY;
+    if (name === undefined && error instanceof Error && (isAbsent || isUnset)) {
+      const hinted = `${error.message}. ${NO_COMPOSITOR}`;
+      error.stack = error.stack?.replace(error.message, () => hinted);
+      error.message = hinted;
+    }
+    throw error;
+  }
+}
 
 /** Tries the three ways to get buffers, in order. What it opens goes into `cleanup`. */
 export async function discover(

@@ -1,6 +1,7 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
 import type { CompositorDevice } from '../devices/compositor/compositor.js';
 import { DISPLAY_BUFFERS } from '../devices/compositor/description.js';
+import type { Request } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
 import { type Closable, closable } from '../sys/closable.js';
 import type { Display, WlBuffer, WlSurface, WpPresentation } from '../wayland/index.js';
@@ -9,10 +10,11 @@ import type { SurfaceColors } from './colors.js';
 import { deadline, PATIENCE } from './deadline.js';
 import type { Presentation } from './feedback.js';
 import type { Generation } from './generation.js';
+import { HoardWarning } from './hoard.js';
 import { Presenter } from './presenter.js';
 
 /**
- * A buffer that is the caller's to fill. Dispose it when done with it, presented or not. It comes
+ * A buffer that is the caller's to fill. Close it when done with it, presented or not. It comes
  * round again once the compositor has let go too.
  */
 export interface Frame extends Closable {
@@ -69,7 +71,7 @@ export interface SwapchainParts {
  * next: frames that are already acquired or queued are still shown, in order.
  */
 export class Swapchain implements Closable {
-  /** To invite, pin, or resize by committing a new request. */
+  /** To invite other members, to pin the buffers, or to commit a whole new request. */
   readonly collection: Collection;
   /** @internal */
   readonly cleanup = new Cleanup();
@@ -82,6 +84,7 @@ export class Swapchain implements Closable {
   #free: Slot[] = [];
   readonly #acquirers: Acquirer[] = [];
   readonly #fences = new Map<Slot, Disposable>();
+  readonly #hoard = new HoardWarning(() => (this.#acquirers.length > 0 ? this.#hoarded() : 0));
   #commits = 0;
   /** The wait for a release that is overdue, while `acquire` has nothing else to give. */
   #starving: Disposable | undefined;
@@ -123,6 +126,14 @@ export class Swapchain implements Closable {
       if (this.collection.current) this.#serve();
       else void this.#start();
     });
+  }
+
+  /**
+   * Moves to buffers of another size, and keeps the rest of the request. Frames that are acquired
+   * after it has resolved have that size.
+   */
+  resize(size: Pick<Request, 'width' | 'height'>): Promise<Generation> {
+    return this.collection.resize(size);
   }
 
   /** Frames that the caller still has stay valid until they are disposed. */
@@ -180,6 +191,7 @@ export class Swapchain implements Closable {
       slot.intact = false;
       this.#acquirers.shift()?.resolve(this.#frameOf(slot));
     }
+    this.#hoard.update();
     if (this.#acquirers.length > 0 && this.#overdue()) {
       const patience = this.#releasesWithheld ? [0] : PATIENCE;
       this.#starving ??= deadline(this.#display, patience, () => this.#takeBack());
@@ -187,6 +199,17 @@ export class Swapchain implements Closable {
       this.#starving?.[Symbol.dispose]();
       this.#starving = undefined;
     }
+  }
+
+  /** How many frames the caller has, if every other buffer is the one that stays on screen. Else 0. */
+  #hoarded(): number {
+    const { current } = this.collection;
+    let held = 0;
+    for (const slot of (current && this.#slots.get(current)) ?? []) {
+      if (slot.acquired) held++;
+      else if (slot.shown !== 'committed' || slot.commit !== this.#commits) return 0;
+    }
+    return held;
   }
 
   /** The compositor's share of the buffers is the latest two commits. */
@@ -303,6 +326,7 @@ export class Swapchain implements Closable {
 
   #stop(cause: Error): void {
     this.#cause ??= cause;
+    this.#hoard[Symbol.dispose]();
     this.#presenter[Symbol.dispose]();
     this.#starving?.[Symbol.dispose]();
     for (const acquirer of this.#acquirers.splice(0)) acquirer.reject(cause);

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Allocator } from '../allocators/allocator.js';
+import { type Allocator, checkAllocators } from '../allocators/allocator.js';
 import type { SharedBuffer } from '../buffers/buffer.js';
 import { type Party, tryImport } from '../devices/device.js';
 import {
@@ -14,6 +14,7 @@ import {
   type Result,
   type Scenario,
 } from '../negotiation/index.js';
+import { checkOptions, refuse } from '../negotiation/input/arguments.js';
 import { Cleanup } from '../sys/cleanup.js';
 import { type Closable, closable } from '../sys/closable.js';
 import { messageOf } from '../sys/errors.js';
@@ -41,6 +42,8 @@ export interface LiveScenario extends Scenario {
   readonly participants: readonly Party[];
 }
 
+const OPTIONS = new Set(['request', 'participants', 'allocators', 'refusals']);
+
 /**
  * Negotiates, allocates the whole pool, checks what the driver made against every party, and lets
  * each try an import. When any step fails, the next candidate follows.
@@ -52,6 +55,8 @@ export async function allocate(wanted: {
   /** Candidates that are already known not to work. */
   readonly refusals?: readonly Refusal[];
 }): Promise<Pool | NoPool> {
+  checkOptions(wanted, '{ request, participants, allocators }', OPTIONS);
+  checkAllocators(wanted.allocators, 'options.allocators');
   const { request, participants } = wanted;
   const allocators = [...wanted.allocators];
   const properties = allocators.map((allocator) => allocator.properties);
@@ -76,7 +81,7 @@ export async function attempt(
   if (!allocator) return { refusal: refusalOf(candidate, 'it has been removed') };
   using made = new Cleanup();
   try {
-    const first = made.use(await allocator.allocate(candidate));
+    const first = made.use(bufferFrom(await allocator.allocate(candidate)));
     const { layout } = first;
     const real = await solve({ ...scenario, existing: existingOf(layout, candidate) });
     const agreement = readBack(scenario, candidate, real);
@@ -86,7 +91,7 @@ export async function attempt(
 
     const buffers = [first];
     while (buffers.length < candidate.count) {
-      const next = made.use(await allocator.allocate(candidate));
+      const next = made.use(bufferFrom(await allocator.allocate(candidate)));
       if (!isDeepStrictEqual(next.layout, layout)) throw new Error('its buffers differ in layout');
       buffers.push(next);
     }
@@ -105,6 +110,11 @@ export async function attempt(
   } catch (error) {
     return { refusal: refusalOf(candidate, messageOf(error)) };
   }
+}
+
+function bufferFrom(result: SharedBuffer): SharedBuffer {
+  if (typeof result?.layout === 'object' && Symbol.dispose in result) return result;
+  return refuse('the result of allocate()', 'a SharedBuffer', result);
 }
 
 /** Drivers change strides and sizes, so a candidate counts only if the real layout is as good. */

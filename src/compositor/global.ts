@@ -1,4 +1,4 @@
-import type { Allocator } from '../allocators/allocator.js';
+import { type Allocator, checkAllocators } from '../allocators/allocator.js';
 import { Collection } from '../collection/collection.js';
 import { DEFAULT_DEADLINE_MS, type Host } from '../collection/host.js';
 import { Invitations } from '../collection/invitations.js';
@@ -11,6 +11,8 @@ import type { DisplaySource } from '../collection/state.js';
 import type { Quotas } from '../config/config.js';
 import type { Party } from '../devices/device.js';
 import type { BufferLayout, Participant, Request, Result, Scenario } from '../negotiation/index.js';
+import { callback, checkOptions, refuse } from '../negotiation/input/arguments.js';
+import { check } from '../negotiation/input/shape.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { Closable } from '../sys/closable.js';
 import { messageOf } from '../sys/errors.js';
@@ -46,7 +48,7 @@ export interface AllocatorGlobalOptions {
   ) => Party;
   /** Without one, protected memory is refused. */
   readonly policy?: AccessPolicy;
-  /** Those on `objects` replace the server's `identityObjects` and `totalObjects`. */
+  /** Absent: the built-in ones. For the user's, pass `loadConfig().quotas`. Those on `objects` replace the server's `identityObjects` and `totalObjects`. */
   readonly quotas?: Quotas;
   /** Milliseconds that others wait for a member's answer, or for the policy's. By default 5000. */
   readonly deadline?: number;
@@ -79,6 +81,7 @@ export class AllocatorGlobal implements Closable {
   #disposed = false;
 
   constructor(server: Server, options: AllocatorGlobalOptions) {
+    checkArguments(server, options);
     const { allocators, policy, deadline = DEFAULT_DEADLINE_MS, logger: log = () => {} } = options;
     this.#server = server;
     this.#display = options.display;
@@ -184,21 +187,21 @@ export class AllocatorGlobal implements Closable {
   ): void {
     const { identity, credentials } = resource.client;
     const link = new WireLink(resource);
-    const refuse = (failure: Failure) => {
+    const turnAway = (failure: Failure) => {
       resource.on({
         invite: (invitation) => invitation.sendEnded(WlallocInvitationV1Outcome.refused),
       });
       link.ended(failure);
     };
-    if (this.#disposed) return refuse(CLOSING);
+    if (this.#disposed) return turnAway(CLOSING);
     const { ledger } = this.#host;
     const charge = ledger.take(identity, { collections: 1 });
-    if (typeof charge === 'string') return refuse({ reason: 'limit', message: charge });
+    if (typeof charge === 'string') return turnAway({ reason: 'limit', message: charge });
     resource.onDestroy(() => charge[Symbol.dispose]());
 
     const member = new Member(identity, credentials.pid, link);
     const collection = enter(member);
-    if (!collection) return refuse(BAD_TOKEN);
+    if (!collection) return turnAway(BAD_TOKEN);
     const requests = new MemberRequests(resource, collection, member, this.#invitations, ledger);
     resource.on(requests).onDestroy(() => requests[Symbol.dispose]());
   }
@@ -224,4 +227,23 @@ export class AllocatorGlobal implements Closable {
     }
     return collection;
   }
+}
+
+const OPTIONS = new Set([
+  'allocators',
+  'display',
+  'policy',
+  'quotas',
+  'deadline',
+  'onNegotiation',
+  'logger',
+]);
+
+function checkArguments(server: Server, options: AllocatorGlobalOptions): void {
+  if (!server?.identities) refuse('server', 'a Server from wlalloc/wayland', server);
+  checkOptions(options, '{ allocators, display }', OPTIONS);
+  checkAllocators(options.allocators, 'options.allocators');
+  const { display, policy } = options;
+  if (display) check(callback, display, 'options.display');
+  if (policy) check(callback, Reflect.get(Object(policy), 'grant'), 'options.policy.grant');
 }

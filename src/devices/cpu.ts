@@ -4,7 +4,7 @@ import { LINEAR, type Usage } from '../negotiation/index.js';
 import type { CpuAccess } from '../sys/dmabuf.js';
 import { messageOf } from '../sys/errors.js';
 import { Mapping } from '../sys/mapping.js';
-import type { Device } from './device.js';
+import { checkDeviceArguments, type Device } from './device.js';
 
 const ORDINARY_USAGE: readonly Usage[] = ['cpu-read', 'cpu-write'];
 
@@ -33,7 +33,9 @@ function whyUnmappable({ layout, fds }: SharedBuffer, access: CpuAccess): string
  * takes only those that `blit` and `fill` can draw.
  */
 export const cpu: Device = {
-  participant({ formats = BLIT_FORMATS }, usage = ORDINARY_USAGE) {
+  participant(request, usage = ORDINARY_USAGE) {
+    checkDeviceArguments(request, usage);
+    const { formats = BLIT_FORMATS } = request;
     const access = accessFor(usage);
     if (!access) return { name: 'cpu', usage, sets: [] };
     return {

@@ -1,5 +1,6 @@
 import type { SharedBuffer } from '../buffers/buffer.js';
 import type { CapabilitySet, Participant, Request, Usage } from '../negotiation/index.js';
+import { checkObject, refuse } from '../negotiation/input/arguments.js';
 import { messageOf } from '../sys/errors.js';
 
 /** A participant that can also try a real buffer before it agrees to it. */
@@ -45,4 +46,11 @@ export interface Device {
   /** The device's sets for this request and usage. */
   participant(request: Request, usage?: readonly Usage[]): Party;
   support(usage?: readonly Usage[]): DeviceSupport;
+}
+
+/** What each device's `participant` checks first. The fields are checked in the negotiation. */
+export function checkDeviceArguments(request: Request, usage: readonly Usage[] | undefined): void {
+  checkObject(request, 'request', '{ width: 640, height: 480 }');
+  if (usage === undefined || Array.isArray(usage)) return;
+  refuse('usage', "a list such as ['cpu-write']", usage);
 }

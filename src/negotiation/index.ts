@@ -1,5 +1,12 @@
 export { combine } from './combine.js';
-export { decodeSets, decodeUsage, encodeSets, encodeUsage } from './encoding/index.js';
+export {
+  decodeRequest,
+  decodeSets,
+  decodeUsage,
+  encodeRequest,
+  encodeSets,
+  encodeUsage,
+} from './encoding/index.js';
 export type { ParticipantUsage } from './encoding/values.js';
 export { InputError } from './errors.js';
 export { FORMATS, type FormatInfo, formatInfo, type PlaneInfo, planeExtent } from './formats.js';

@@ -8,13 +8,24 @@ const native = coreAddon<{
   getSeals(fd: number): number;
 }>();
 
+/** The kernel's limit. */
+const MAX_NAME_BYTES = 249;
+
 const F_SEAL_SEAL = 1;
 const F_SEAL_SHRINK = 2;
 const F_SEAL_GROW = 4;
 const F_SEAL_WRITE = 8;
 
-/** Zeroed shared memory whose size and seals no holder can change. */
+/**
+ * Zeroed shared memory of `size` bytes, whose size and seals no holder can change. It is no dma-buf.
+ * `name` is a label of up to 249 bytes, which /proc shows.
+ */
 export function createSealedMemfd(name: string, size: number): OwnedFd {
+  if (typeof name !== 'string' || name.includes('\0') || Buffer.byteLength(name) > MAX_NAME_BYTES) {
+    throw new TypeError(`name: expected a string of up to ${MAX_NAME_BYTES} bytes, with no NUL`);
+  }
+  if (!Number.isSafeInteger(size) || size < 0)
+    throw new RangeError('size: expected a whole number of bytes');
   using fd = new OwnedFd(native.memfdCreate(name));
   ftruncateSync(fd.raw, size);
   native.addSeals(fd.raw, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL);

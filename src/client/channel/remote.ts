@@ -6,6 +6,7 @@ import {
   encodeUsage,
 } from '../../negotiation/encoding/index.js';
 import { type AllocatorProperties, InputError } from '../../negotiation/index.js';
+import { checkText } from '../../negotiation/input/arguments.js';
 import {
   MAX_ALLOCATORS,
   MAX_NAME_LENGTH,
@@ -86,6 +87,8 @@ class RemoteChannel implements Channel {
   }
 
   commit({ serial, request, participants, dryRun, migratable }: OutgoingCommit): void {
+    for (const [index, { name }] of participants.entries())
+      checkText(name, `participants[${index}].name`);
     const encoded = participants.map((participant) => ({
       name: fitText(participant.name, MAX_NAME_LENGTH),
       usage: encodeUsage(participant),

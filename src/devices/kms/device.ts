@@ -1,11 +1,12 @@
 import { readlinkSync } from 'node:fs';
 import type { CapabilitySet, Participant, Request, Usage } from '../../negotiation/index.js';
 import { LINEAR } from '../../negotiation/index.js';
+import { checkText } from '../../negotiation/input/arguments.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import type { Closable } from '../../sys/closable.js';
 import { codeOf } from '../../sys/errors.js';
 import { type BorrowedFd, OwnedFd } from '../../sys/fd.js';
-import type { Device, DeviceSupport, Party } from '../device.js';
+import { checkDeviceArguments, type Device, type DeviceSupport, type Party } from '../device.js';
 import { deviceIdentity } from '../identity.js';
 import { Card, isDrm, openNode } from './card.js';
 import type { DisplayDescription } from './description.js';
@@ -36,6 +37,7 @@ export class KmsDevice implements Device, Closable {
 
   /** Opens a primary node, such as `/dev/dri/card0`. It does not stay DRM master. */
   static open(path: string, options: DisplayOptions = {}): KmsDevice {
+    checkText(path, 'path');
     return new KmsDevice(new Card(path, openNode(path), false), options);
   }
 
@@ -89,6 +91,7 @@ export class KmsDevice implements Device, Closable {
     usage: readonly Usage[] = ['display'],
     others?: readonly Participant[],
   ): Party {
+    checkDeviceArguments(request, usage);
     const display = this.#present();
     const party = displayParticipant(display, request, usage, this.#options, others);
     const configured = this.#options.drivers?.[display.driver ?? '']?.strideAlign !== undefined;

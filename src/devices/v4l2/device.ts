@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { SharedBuffer } from '../../buffers/buffer.js';
 import type { Request, Usage } from '../../negotiation/index.js';
+import { checkText } from '../../negotiation/input/arguments.js';
 import { Cleanup } from '../../sys/cleanup.js';
 import type { Closable } from '../../sys/closable.js';
 import { type BorrowedFd, OwnedFd } from '../../sys/fd.js';
-import type { Device, DeviceSupport, Party } from '../device.js';
+import { checkDeviceArguments, type Device, type DeviceSupport, type Party } from '../device.js';
 import {
   Capture,
   type CaptureOptions,
@@ -50,6 +51,7 @@ export class V4l2Device implements Device, Closable {
 
   /** Needs nothing but the node: no sysfs and no media controller. It does not claim the device. */
   static open(path: string, options: V4l2Options = {}): V4l2Device {
+    checkText(path, 'path');
     using fd = openNode(path);
     return V4l2Device.fromFd(fd, { ...options, path });
   }
@@ -95,6 +97,7 @@ export class V4l2Device implements Device, Closable {
 
   /** Its usage includes `cpu-write` if the driver, or the JPEG decoder, fills buffers with the CPU. */
   participant(request: Request, usage?: readonly Usage[]): Party {
+    checkDeviceArguments(request, usage);
     const side = this.#side(usage);
     const tried = new Map<string, SharedBuffer>();
     return {

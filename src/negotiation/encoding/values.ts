@@ -32,10 +32,12 @@ export const REQUEST_ROWS: Rows<Omit<Request, 'notUnderstood'>> = {
 
 const REQUEST = new Table(REQUEST_ROWS);
 
+/** Serializes a request as `set_request` carries it. Throws an InputError if it is malformed. */
 export function encodeRequest(request: Request): Uint8Array {
   return REQUEST.encode(check(shapes.request, request, 'request'));
 }
 
+/** Safe on any bytes: it returns a valid request or throws an InputError. */
 export function decodeRequest(bytes: Uint8Array): Request {
   return check(shapes.request, REQUEST.decode(bytes), 'request');
 }

@@ -21,6 +21,7 @@ import type {
 } from '../model.js';
 import { INVALID, LINEAR } from '../modifiers.js';
 import { COLOR_ENCODINGS, COLOR_RANGES, ROTATIONS, USAGES } from '../words.js';
+import { spellChecked } from './arguments.js';
 import {
   about,
   boolean,
@@ -191,9 +192,16 @@ export const allocatorFields: Fields<AllocatorProperties> = {
   device: name,
 };
 
-export const request = pick(requestFields, ['width', 'height']);
-export const participantUsage = pick(usageFields);
-export const allocator = pick(allocatorFields, ['name']);
+export const PARTY_KEYS: ReadonlySet<string> = new Set([
+  ...Object.keys(usageFields),
+  'name',
+  'sets',
+  'tryImport',
+]);
+
+export const request = spellChecked('a request', pick(requestFields, ['width', 'height']));
+export const participantUsage = spellChecked('a participant', pick(usageFields), PARTY_KEYS);
+export const allocator = spellChecked('an allocator', pick(allocatorFields, ['name']));
 
 function uniquelyNamed<Item extends { readonly name: string }>(
   shape: Shape<readonly Item[]>,
@@ -244,14 +252,20 @@ export const layout = layoutOf(pick);
 /** A file may have no unknown keys (`object`); a program's objects may have more members (`pick`). */
 export function scenarioFields(record: typeof object): Fields<Scenario> {
   const protocolVersion = about('It knows only the formats of this version.', oneOf([1]));
-  const participant = record<Participant>({ name, ...usageFields, protocolVersion, sets }, [
+  // In a file, an unknown key is an error already.
+  const inProgram = record === pick;
+  const fields = record<Participant>({ name, ...usageFields, protocolVersion, sets }, [
     'name',
     'sets',
   ]);
+  const participant = inProgram ? spellChecked('a participant', fields, PARTY_KEYS) : fields;
   const participants = uniquelyNamed(
     list(defined('participant', participant), limits.MAX_PARTICIPANTS, 1),
   );
-  const allocator = defined('allocator', record(allocatorFields, ['name']));
+  const oneAllocator = defined(
+    'allocator',
+    inProgram ? allocator : record(allocatorFields, ['name']),
+  );
   const refusal = record<Refusal>(
     {
       allocator: name,
@@ -266,11 +280,11 @@ export function scenarioFields(record: typeof object): Fields<Scenario> {
   );
   const existing = { layout: layoutOf(record), allocator: name, count: integer(1) };
   return {
-    request: defined('request', record(requestFields, ['width', 'height'])),
+    request: defined('request', inProgram ? request : record(requestFields, ['width', 'height'])),
     participants: shapeOf({ ...participants.schema }, (all) => participants(limitTotalSets(all))),
     allocators: about(
       'Absent: one, named system.',
-      uniquelyNamed(list(allocator, limits.MAX_ALLOCATORS)),
+      uniquelyNamed(list(oneAllocator, limits.MAX_ALLOCATORS)),
     ),
     refusals: list(defined('refusal', refusal), limits.MAX_REFUSALS),
     existing: record<ExistingBuffers>(existing, ['layout', 'allocator', 'count']),
