@@ -6,6 +6,7 @@ import { HEADER, type Row, textOf } from './table.js';
 
 /** Each is a file in rows/. */
 const BENCHMARKS = [
+  'start',
   'wire',
   'frames',
   'clients',
@@ -19,16 +20,27 @@ const BENCHMARKS = [
 ];
 
 /** A peer that never answers must not hold up the others. */
-const DEADLINE_MS = 20 * 60_000;
+const DEADLINE_MINUTES = 8;
 
 /** In a process of its own, so that none inherits another's heap or compiled code. */
-async function run(name: string): Promise<Row[]> {
-  const child = fork(new URL('programs/run.js', import.meta.url), [name], { timeout: DEADLINE_MS });
-  let rows: Row[] = [{ work: name, problem: 'failed' }];
-  child.on('message', (message: Row[]) => (rows = message));
-  const [status] = await once(child, 'close');
-  if (status !== 0) process.exitCode = 1;
-  return rows;
+async function run(name: string): Promise<void> {
+  const started = performance.now();
+  const child = fork(new URL('programs/run.js', import.meta.url), [name], {
+    stdio: ['ignore', process.stderr, 'inherit', 'ipc'],
+    timeout: DEADLINE_MINUTES * 60_000,
+  });
+  let explained = false;
+  child.on('message', (row: Row) => {
+    explained = 'problem' in row;
+    console.log(textOf(row));
+  });
+  const [status, signal] = await once(child, 'close');
+  const seconds = Math.round((performance.now() - started) / 1000);
+  if (!process.stdout.isTTY) console.error(`${name} took ${seconds} s`);
+  if (status === 0) return;
+  process.exitCode = 1;
+  const why = child.killed ? `over ${DEADLINE_MINUTES} minutes` : `ended with ${status ?? signal}`;
+  if (!explained) console.log(textOf({ work: name, problem: `failed: ${why}` }));
 }
 
 function machine(): string {
@@ -45,6 +57,4 @@ if (unknown !== undefined) {
   process.exit(2);
 }
 console.log(`${machine()}\n\n${HEADER}`);
-for (const name of names.length > 0 ? names : BENCHMARKS) {
-  for (const row of await run(name)) console.log(textOf(row));
-}
+for (const name of names.length > 0 ? names : BENCHMARKS) await run(name);

@@ -1,4 +1,4 @@
-import { type ChildProcess, execFile, spawn, spawnSync } from 'node:child_process';
+import { type ChildProcess, execFile, execFileSync, spawn, spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -71,6 +71,14 @@ export class Rig extends Cleanup {
     return JSON.parse((await promisify(execFile)(command!, args, options)).stdout) as Value;
   }
 
+  /** Runs a program to its end, and returns the nanoseconds from its start to its exit. */
+  time([command, ...args]: readonly string[], env?: NodeJS.ProcessEnv): number {
+    const options = { env: this.#environment(env), timeout: DEADLINE_MS, stdio: 'pipe' } as const;
+    const start = process.hrtime.bigint();
+    execFileSync(command!, args, options);
+    return Number(process.hrtime.bigint() - start);
+  }
+
   /** Starts a Wayland server, and waits for its socket. */
   async serve(command: (name: string) => readonly string[]): Promise<Listening> {
     const name = `display-${++this.#sockets}`;
@@ -96,6 +104,8 @@ export class Rig extends Cleanup {
   }
 
   #environment(more?: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
-    return { ...process.env, XDG_RUNTIME_DIR: this.directory, ...more };
+    // With this set, each Node first spends longer on certificates than on the rest of its start.
+    const { NODE_EXTRA_CA_CERTS: _, ...inherited } = process.env;
+    return { ...inherited, XDG_RUNTIME_DIR: this.directory, ...more };
   }
 }

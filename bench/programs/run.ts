@@ -1,18 +1,37 @@
-// Runs one benchmark for main.ts.
+// Runs one benchmark for main.ts, and sends it each row.
+import { messageOf } from '../../src/sys/errors.js';
 import { Missing, Rig } from '../rig.js';
 import type { Row } from '../table.js';
 
-const name = process.argv[2]!;
-const { measure } = (await import(`../rows/${name}.js`)) as {
-  measure: (rig: Rig) => Promise<Row[]>;
-};
-
-let rows: Row[];
-try {
-  using rig = new Rig();
-  rows = await measure(rig);
-} catch (error) {
-  if (!(error instanceof Missing)) throw error;
-  rows = [{ work: name, problem: `not run: ${error.message}` }];
+interface Benchmark {
+  /** Rows that were yielded stay in the table if the benchmark then fails. */
+  measure(rig: Rig): Promise<Row[]> | AsyncIterable<Row>;
 }
-process.send?.(rows, () => process.exit());
+
+const name = process.argv[2]!;
+const rig = new Rig();
+const send = (row: Row) => new Promise((sent) => process.send?.(row, sent));
+
+function end(status: number): void {
+  try {
+    rig[Symbol.dispose]();
+  } finally {
+    process.exit(status);
+  }
+}
+
+async function fail(error: unknown): Promise<void> {
+  const missing = error instanceof Missing;
+  if (!missing) console.error(error);
+  await send({ work: name, problem: `${missing ? 'not run' : 'failed'}: ${messageOf(error)}` });
+  end(missing ? 0 : 1);
+}
+
+process.once('uncaughtException', (error) => void fail(error));
+try {
+  const benchmark = (await import(`../rows/${name}.js`)) as Benchmark;
+  for await (const row of await benchmark.measure(rig)) await send(row);
+  end(0);
+} catch (error) {
+  await fail(error);
+}

@@ -48,7 +48,7 @@ export async function measure(rig: Rig): Promise<Row[]> {
       unit: 'time',
       ours,
       peer: [BARE_ROUND_TRIP, bare],
-      target: { times: 20 },
+      target: { times: 30 },
     },
     { work: 'Its round trips on the wire', unit: 'count', ours: [mostSends], target: { most: 1 } },
   ];

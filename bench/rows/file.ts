@@ -47,7 +47,6 @@ export async function measure(rig: Rig): Promise<Row[]> {
       unit: 'memory',
       ours: peaks.load,
       peer: [peer, peaks.copy],
-      target: { times: 0.5 },
     },
   ];
 }

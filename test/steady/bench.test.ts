@@ -1,21 +1,40 @@
 // The benchmarks' own arithmetic. Their figures are not tested.
 import { expect, test } from 'vitest';
 import { inTurn, percentile } from '../../bench/samples.js';
-import { type Target, textOf } from '../../bench/table.js';
+import { type Target, textOf, type Unit } from '../../bench/table.js';
 
 test.each<[Target, number, string]>([
-  [{ times: 1.2 }, 1200, '1.2x | ≤ 1.2x | yes'],
-  [{ times: 1.2 }, 1210, '1.21x | ≤ 1.2x | **no**'],
-  [{ better: 25 }, 40, '25x less | ≥ 25x less | yes'],
+  [{ times: 1.2 }, 1180, '1.18x | ≤ 1.2x | yes'],
+  [{ times: 1.2 }, 1188, '1.19x | ≤ 1.2x | not shown'],
+  [{ times: 1.2 }, 1210, '1.21x | ≤ 1.2x | not shown'],
+  [{ times: 1.2 }, 1220, '1.22x | ≤ 1.2x | **no**'],
+  [{ better: 25 }, 39, '25.6x less | ≥ 25x less | yes'],
+  [{ better: 25 }, 40, '25x less | ≥ 25x less | not shown'],
   [{ better: 25 }, 50, '20x less | ≥ 25x less | **no**'],
   [{ better: 1.25 }, 2000, '2x | ≥ 1.25x less | **no**'],
-  [{ above: 20 }, 1020, '20 ns more | ≤ 20 ns more | yes'],
-  [{ above: 20 }, 1021, '21 ns more | ≤ 20 ns more | **no**'],
-  [{ most: 1 }, 2, ' | 1 ns | **no**'],
+  [{ above: 20 }, 1009, '9 ns more | ≤ 20 ns more | yes'],
+  [{ above: 20 }, 1010, '10 ns more | ≤ 20 ns more | not shown'],
+  [{ above: 20 }, 1031, '31 ns more | ≤ 20 ns more | **no**'],
+  [{ most: 1 }, 2, ' | ≤ 1 ns | **no**'],
 ])('%o judges %d beside 1000', (target, ours, verdict) => {
-  const peer = ['peer', [900, 1000, 1100]] as const;
-  const text = textOf({ work: 'work', unit: 'time', ours: [ours], peer, target });
-  expect(text).toContain(`| peer | 1 µs ±10% | ${verdict} |`);
+  const peer = ['peer', [990, 1000, 1010]] as const;
+  const text = textOf({ work: 'work', unit: 'time', ours: [ours, ours], peer, target });
+  expect(text).toContain(`| peer | 1 µs ±1% | ${verdict} |`);
+});
+
+test.each<[Unit, number[], string]>([
+  ['time', [81, 90, 99], 'yes'],
+  ['time', [80, 90, 100], 'not shown'],
+  ['time', [1], 'not shown'],
+  ['count', [100], 'yes'],
+  ['count', [101], '**no**'],
+])('our own spread counts too: %s of %j', (unit, ours, met) => {
+  expect(textOf({ work: 'work', unit, ours, target: { most: 100 } })).toContain(`| ${met} |`);
+});
+
+test("a failure's message keeps both its ends, in one cell", () => {
+  const text = textOf({ work: 'guest', problem: `a | b\n${'x'.repeat(1000)}\nthe cause\n` });
+  expect(text).toMatch(/^\| guest \| a \\\| b x+ … x+ the cause \|[ |]+$/);
 });
 
 test('samples are taken in turn, after a round that is thrown away', async () => {
