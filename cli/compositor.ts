@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Size } from '../compositor-demo/geometry.js';
-import { decimal, size } from './arguments.js';
+import { rate, size } from './arguments.js';
 import { addServerOptions, type ServerOptions } from './server-options.js';
 import { Stopping } from './stopping.js';
 import { jsonOption, print, printJson } from './terminal.js';
@@ -37,11 +37,7 @@ export function register(program: Command): void {
     .option('--display <file>', 'give the headless output the planes in a dump or a scenario')
     .option('--size <WxH>', "the output's size (default for headless: the first window's)", size)
     .option('--fullscreen', "have the window output ask for the session's whole screen")
-    .option(
-      '--refresh <hz>',
-      'the refresh rate; 0 shows frames as they come',
-      decimal(1, MAX_REFRESH, { zero: true }),
-    )
+    .option('--refresh <hz>', 'the refresh rate; 0 shows frames as they come', rate(1, MAX_REFRESH))
     .option('--screenshot <file>', 'on exit, save the last picture with a window in it as a PNG');
   addServerOptions(command).addOption(jsonOption()).addHelpText('after', EXAMPLES).action(run);
 }

@@ -9,6 +9,7 @@ const SUBCOMMANDS: Record<string, () => Promise<{ register(program: Command): vo
   recorder: () => import('./recorder.js'),
   compositor: () => import('./compositor.js'),
   devices: () => import('./devices.js'),
+  formats: () => import('./formats.js'),
   explain: () => import('./explain.js'),
   broker: () => import('./broker.js'),
   status: () => import('./status.js'),

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { decimal, format, size } from './arguments.js';
+import { decimal, format, rate, size } from './arguments.js';
 
 /** The options that `demo` and `camera` share. */
 export interface StreamOptions {
@@ -28,12 +28,12 @@ export function addStreamOptions(command: Command): Command {
       "the picture's size (default: the source's; 1920x1080 for the pattern)",
       size,
     )
-    .option('--format <name>', 'use only this pixel format, such as NV12', format)
+    .option('--format <name>', 'use only this pixel format, such as NV12, BGRx or yuyv422', format)
     .option('--frames <n>', "how many, or 'all' (default: all of a file, else 180)", frames)
     .option(
       '--fps <n>',
       "frames a second; 0 is unpaced (default: the source's; 25 or more for a camera)",
-      decimal(0.01, MAX_FPS, { zero: true }),
+      rate(0.01, MAX_FPS),
     )
     .option('--hold <seconds>', 'keep the last frame up', decimal(0, MAX_HOLD_SECONDS))
     .option('--fullscreen', 'ask for the whole screen, which many compositors need for scanout')

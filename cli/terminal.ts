@@ -1,10 +1,18 @@
 import { Option } from 'commander';
 import { modifiersInHex } from '../src/negotiation/modifiers.js';
 import { printable } from '../src/sys/printable.js';
+import { fold, widthOf } from './text.js';
 
 /** Writes lines for people to standard output. */
 export function print(...lines: readonly string[]): void {
-  process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
+  printTo(process.stdout, lines);
+}
+
+/** On a terminal, a line that is too long is folded between words. */
+export function printTo(stream: NodeJS.WriteStream, lines: readonly string[]): void {
+  const width = widthOf(stream);
+  const folded = lines.flatMap((line) => fold(printable(line), width));
+  stream.write(folded.map((line) => `${line}\n`).join(''));
 }
 
 /** Writes one line about a problem to standard error. */

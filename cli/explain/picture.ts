@@ -5,19 +5,21 @@ import {
   modifierName,
   planeExtent,
 } from '../../src/negotiation/index.js';
-import { plural } from '../text.js';
+import { plural, widthOf } from '../text.js';
 
 const PIXELS_WIDTH = 32;
 const PADDING_WIDTH = 12;
 const MARGIN = 12;
+/** With the frame, and the stride beside it. */
+const PICTURE_WIDTH = MARGIN + PIXELS_WIDTH + PADDING_WIDTH + '||| stride 16384'.length;
 
 type Layout = Pick<
   Agreement,
   'width' | 'height' | 'format' | 'modifier' | 'rows' | 'planes' | 'sizes'
 >;
 
-/** One buffer's memory, not to scale: offsets down the left, padding as dots. */
-export function renderLayout(layout: Layout): string[] {
+/** One buffer's memory, not to scale: offsets down the left, padding as dots. Without room, in words. */
+export function renderLayout(layout: Layout, room = widthOf()): string[] {
   const { width, height, rows, planes, sizes, modifier } = layout;
   const format = formatInfo(layout.format);
   if (!planes || !format || modifier !== LINEAR) {
@@ -30,6 +32,16 @@ export function renderLayout(layout: Layout): string[] {
       `The layout of ${modifierName(modifier)} belongs to the allocating driver.`,
       ...(known ?? [estimate]),
     ];
+  }
+
+  if (room < PICTURE_WIDTH) {
+    return planes.map(({ offset, stride }, plane) => {
+      const { rowBytes, rows: visible } = planeExtent(format, plane, width, height);
+      const place = `${sizes.length > 1 ? `fd ${plane}, ` : ''}offset ${offset}, stride ${stride}`;
+      const all = planeExtent(format, plane, width, rows).rows;
+      const padding = all > visible ? `, ${plural(all - visible, 'row')} of padding` : '';
+      return `plane ${plane}  ${place}, ${rowBytes} bytes x ${visible} rows${padding}`;
+    });
   }
 
   const whole = PIXELS_WIDTH + 1 + PADDING_WIDTH;

@@ -8,7 +8,7 @@ import type {
   SurfaceStatus,
 } from '../../src/compositor/status/status.js';
 import { modifierName } from '../../src/negotiation/index.js';
-import { columns, plural } from '../text.js';
+import { columns, plural, widthOf } from '../text.js';
 
 /** The lines of `wlalloc status`. */
 export function describeStatus(socket: string, status: Status): string[] {
@@ -25,8 +25,8 @@ export function describeStatus(socket: string, status: Status): string[] {
   ];
   return [
     `${socket}, process ${pid}`,
-    ...section('Allocators, best first', columns(allocators.map(allocatorRow))),
-    ...section('Identities', columns(accounts)),
+    ...section('Allocators, best first', columns(allocators.map(allocatorRow), widthOf() - 2)),
+    ...section('Identities', columns(accounts, widthOf() - 2)),
     ...section('Collections', collections.flatMap(collectionLines)),
     ...(surfaces ? section('Surfaces, from the top', surfaces.flatMap(surfaceLines)) : []),
   ];
@@ -55,7 +55,10 @@ function accountRow(name: string, { connections, used, quota }: AccountStatus): 
 function collectionLines({ payer, members, invitations, current }: CollectionStatus): string[] {
   const details = [
     ...(current?.reason === undefined ? [] : [`why: ${current.reason}`]),
-    ...columns(members.map((member) => memberRow(member, current?.generation))),
+    ...columns(
+      members.map((member) => memberRow(member, current?.generation)),
+      widthOf() - 4,
+    ),
     ...(invitations > 0 ? [plural(invitations, 'unused invitation')] : []),
   ];
   return [

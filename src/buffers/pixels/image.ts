@@ -1,4 +1,5 @@
 /** `Pixels` as the native loops take them. */
+import { formatHint } from '../../negotiation/format-names.js';
 import { FORMATS, type FormatInfo, formatInfo, planeExtent } from '../../negotiation/index.js';
 import type { Channel, Samples } from '../../negotiation/storage.js';
 import type { Pixels } from '../buffer.js';
@@ -46,7 +47,9 @@ function matricesOf({ kind, channels }: Samples, colors: Colors): Matrices {
 const NO_MATRICES: Matrices = { decode: new Float32Array(), encode: new Float32Array() };
 
 const cannotDraw = (format: string) =>
-  new RangeError(`the CPU cannot draw with the format ${format}`);
+  new RangeError(
+    `the CPU cannot draw with the format ${format}${formatInfo(format) ? '' : formatHint(format)}`,
+  );
 
 /** Throws a RangeError for a format whose rows can be read and copied, but not its pixels. */
 export function checkDrawable({ coding: { format } }: Image): void {

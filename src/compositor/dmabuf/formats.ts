@@ -1,3 +1,4 @@
+import { formatHint } from '../../negotiation/format-names.js';
 import { formatInfo } from '../../negotiation/index.js';
 import type { OwnedFd } from '../../sys/fd.js';
 import { createReadOnlyMemfd } from '../../sys/memfd.js';
@@ -54,7 +55,7 @@ export class FormatTable implements Disposable {
 export function pairsOf(formats: DmabufFormats): [fourcc: number, modifier: bigint][] {
   return [...formats].flatMap(([name, modifiers]) => {
     const format = formatInfo(name);
-    if (!format) throw new RangeError(`unknown format ${name}`);
+    if (!format) throw new RangeError(`unknown format ${name}${formatHint(name)}`);
     return [...new Set(modifiers)].map((modifier): [number, bigint] => [format.fourcc, modifier]);
   });
 }

@@ -1,5 +1,6 @@
 /** Why the parties have no format, or no modifier, in common. */
 
+import { formatNamed } from '../format-names.js';
 import { FORMATS, type FormatInfo, formatInfo } from '../formats.js';
 import { INVALID, LINEAR, modifierName, sortedModifiers } from '../modifiers.js';
 import { COST } from '../search/budget.js';
@@ -65,6 +66,11 @@ function mostUsefulFirst(names: readonly string[], own: Party, problem: Problem)
   ];
 }
 
+function unknownFormat(name: string): string {
+  const meant = formatNamed(name);
+  return `${name} (unknown${meant ? `; DRM calls it ${meant.name}` : ''})`;
+}
+
 export function formatMismatches(problem: Problem, maxCopies: number): Finding[] {
   const { request, existing, parties } = problem;
   const spare = maxCopies - copiesFloor(problem);
@@ -91,7 +97,7 @@ export function formatMismatches(problem: Problem, maxCopies: number): Finding[]
       );
       const taken = listed(
         names.map((name) =>
-          formatInfo(name) || name === 'any format' ? name : `${name} (unknown)`,
+          formatInfo(name) || name === 'any format' ? name : unknownFormat(name),
         ),
       );
       const limited = formats.some(({ name }) => !party.knows(name));

@@ -1,6 +1,7 @@
 import { eachConstraint } from '../constraints/table.js';
 import type { ParticipantUsage } from '../encoding/values.js';
-import { FORMATS, formatInfo, fourccName } from '../formats.js';
+import { formatHint } from '../format-names.js';
+import { formatInfo, fourccName } from '../formats.js';
 import * as limits from '../limits.js';
 import type {
   AllocatorProperties,
@@ -67,8 +68,7 @@ export const anyFormat = shapeOf(FORMAT_SCHEMA, (value) => {
 export const format = shapeOf(FORMAT_SCHEMA, (value) => {
   const given = anyFormat(value);
   if (formatInfo(given) || FOURCC.test(given)) return given;
-  const names = FORMATS.map((known) => known.name);
-  return expected('a DRM format such as NV12 or XRGB8888', given, didYouMean(given, names));
+  return expected('a DRM format such as NV12 or XRGB8888', given, formatHint(given));
 });
 
 export const modifier = shapeOf({ type: 'string', pattern: MODIFIER_PATTERN }, (value) => {

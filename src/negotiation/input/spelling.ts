@@ -1,5 +1,11 @@
 /** `; did you mean "x"?` for the closest of `names`, or nothing when none is close. */
 export function didYouMean(word: string, names: Iterable<string>): string {
+  const best = closest(word, names);
+  return best === undefined ? '' : `; did you mean "${best}"?`;
+}
+
+/** The first of the `names` that take the fewest edits, if that is few enough for a slip. */
+export function closest(word: string, names: Iterable<string>): string | undefined {
   const typed = word.slice(0, 64).toLowerCase();
   let best: string | undefined;
   let least = Number.POSITIVE_INFINITY;
@@ -11,7 +17,7 @@ export function didYouMean(word: string, names: Iterable<string>): string {
       [best, least] = [name, edits];
     }
   }
-  return best === undefined ? '' : `; did you mean "${best}"?`;
+  return best;
 }
 
 export function editDistance(from: string, to: string): number {
