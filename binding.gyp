@@ -11,6 +11,14 @@
     "cflags!": ["-fno-exceptions"],
     "cflags_cc!": ["-fno-exceptions"],
     "cflags_cc": ["-fvisibility=hidden", "-Wall", "-Wextra"],
+    "conditions": [
+      ["target_arch in ('arm', 'arm64')", {
+        # GCC would note each place where its calling convention differs from that of GCC 6 or 9.
+        "cflags_cc": ["-Wno-psabi"],
+        # A Raspberry Pi 5 runs 32-bit programs on 16 KiB pages, and the linker would align to 4 KiB.
+        "ldflags": ["-Wl,-z,max-page-size=65536"]
+      }]
+    ],
     "configurations": {
       # Only scripts/sanitize builds this, into build/Sanitize.
       "Sanitize": {
