@@ -32,6 +32,7 @@ export interface DiscoveryOptions {
   readonly drm?: DisplayCard;
   /** @internal The `dev_t` of the GPU whose render node GBM uses when there is no `drm`. */
   readonly mainDevice?: bigint | undefined;
+  /** The user's ranks and properties, from `loadConfig()`. Absent: the built-in ones. */
   readonly config?: Config;
 }
 

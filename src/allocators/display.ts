@@ -6,6 +6,7 @@ import { lcm } from '../negotiation/arithmetic.js';
 import { type BorrowedFd, OwnedFd } from '../sys/fd.js';
 import type { Allocator } from './allocator.js';
 
+/** A display's open primary node. A `KmsDevice` is one. */
 export interface DisplayCard {
   readonly path: string;
   readonly fd: BorrowedFd;

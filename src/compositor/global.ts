@@ -48,7 +48,10 @@ export interface AllocatorGlobalOptions {
   ) => Party;
   /** Without one, protected memory is refused. */
   readonly policy?: AccessPolicy;
-  /** Absent: the built-in ones. For the user's, pass `loadConfig().quotas`. Those on `objects` replace the server's `identityObjects` and `totalObjects`. */
+  /**
+   * Absent: the built-in ones. For the user's, pass `loadConfig().quotas`. Those on `objects` replace
+   * the server's `identityObjects` and `totalObjects`.
+   */
   readonly quotas?: Quotas;
   /** Milliseconds that others wait for a member's answer, or for the policy's. By default 5000. */
   readonly deadline?: number;

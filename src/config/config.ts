@@ -23,6 +23,7 @@ export interface Quota {
   readonly objects: number;
 }
 
+/** Limits on what a server hands out. What is absent keeps its default. */
 export interface Quotas {
   /** For each identity that has no entry of its own. */
   readonly each?: Partial<Quota>;

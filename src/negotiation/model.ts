@@ -3,8 +3,11 @@
  * A format is its DRM name, such as `NV12` or `XRGB8888`. A modifier is always a bigint.
  */
 
+/** The matrix that turns YUV into RGB. */
 export type ColorEncoding = 'bt709' | 'bt601' | 'bt2020';
+/** Whether YUV uses the whole range of its numbers, or the narrower one of video. */
 export type ColorRange = 'limited' | 'full';
+/** Degrees that a display turns the picture. */
 export type Rotation = 0 | 90 | 180 | 270;
 
 /** The picture that the buffers are for. */
@@ -34,6 +37,7 @@ export interface VendorRecord {
   readonly data: string;
 }
 
+/** A vendor's feature, such as a kind of compression, that a set can use if every party has it. */
 export interface Capability extends VendorRecord {
   /** Drop the set unless every other chosen set has this capability too. */
   readonly required?: boolean;
@@ -111,6 +115,7 @@ export interface BufferNeeds {
   readonly max?: number;
 }
 
+/** One user of the buffers, as data. */
 export interface Participant {
   readonly name: string;
   readonly usage?: readonly Usage[];
@@ -126,6 +131,7 @@ export interface Participant {
   readonly notUnderstood?: readonly RecordId[];
 }
 
+/** What an allocator's memory is like. docs/negotiation.md has each field's default. */
 export interface AllocatorProperties {
   readonly name: string;
   readonly rank?: number;
@@ -159,6 +165,7 @@ export interface Refusal {
   readonly reason: string;
 }
 
+/** All that one negotiation is given. */
 export interface Scenario {
   readonly request: Request;
   readonly participants: readonly Participant[];
@@ -176,6 +183,7 @@ export interface ExistingBuffers {
   readonly count: number;
 }
 
+/** Where one plane starts, and the distance from one of its rows to the next. Both are in bytes. */
 export interface PlaneLayout {
   readonly offset: number;
   readonly stride: number;
@@ -239,10 +247,12 @@ export interface Agreement extends Omit<BufferLayout, 'planes'> {
   readonly conflicts: readonly Conflict[];
 }
 
+/** The answer when no candidate suits everybody. */
 export interface Disagreement {
   readonly ok: false;
   /** Nearest misses first. */
   readonly conflicts: readonly Conflict[];
 }
 
+/** The answer to a negotiation. `ok` says which it is. */
 export type Result = Agreement | Disagreement;

@@ -11,6 +11,7 @@ const native = coreAddon<{
   onDmabufFileSystem(fd: number): boolean;
 }>();
 
+/** What the CPU will do with a buffer. `write` allows reading too. */
 export type CpuAccess = 'read' | 'write';
 
 // A writer may leave parts of a cache line untouched, so it syncs in both directions.

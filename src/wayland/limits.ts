@@ -8,6 +8,7 @@ export interface ConnectionLimits {
   readonly queuedFds: number;
 }
 
+/** What one client, one identity and all clients may use of a server. */
 export interface ServerLimits extends ConnectionLimits {
   /** Clients of each listening socket, so that a sandbox can fill only its own. */
   readonly clients: number;

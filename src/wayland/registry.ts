@@ -12,6 +12,7 @@ export interface Global {
   readonly version: number;
 }
 
+/** What `Registry.watch` reports. */
 export interface RegistryEvents {
   added?(global: Global): void;
   removed?(global: Global): void;

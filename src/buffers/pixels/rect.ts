@@ -1,3 +1,4 @@
+/** Part of a picture, in pixels from its top left corner. */
 export interface Rect {
   readonly x: number;
   readonly y: number;

@@ -12,6 +12,7 @@ export interface DmabufTranche {
   readonly formats: DmabufFormats;
 }
 
+/** What linux-dmabuf tells a client to prefer. */
 export interface DmabufFeedback {
   /** A `dev_t`. Some tranche that is not empty must have it too. */
   readonly mainDevice: bigint;

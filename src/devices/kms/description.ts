@@ -7,6 +7,7 @@ import {
   type Rotation,
 } from '../../negotiation/index.js';
 
+/** One KMS plane, and what it can show. */
 export interface DisplayPlane {
   /** The KMS object id. */
   readonly id: number;

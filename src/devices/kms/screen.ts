@@ -16,6 +16,7 @@ import { Takeover } from './takeover.js';
 import type { Trials } from './trial.js';
 import { writeBack } from './writeback.js';
 
+/** One buffer on one plane of a screen. */
 export interface KmsLayer extends Placement {
   /** An index into `KmsScreen.planes`. */
   readonly plane: number;

@@ -34,6 +34,7 @@ export interface CaptureOptions {
   readonly frameRate?: number;
 }
 
+/** When a camera filled a buffer. */
 export interface CapturedFrame {
   /** The driver's count of frames. A gap means that some were dropped. */
   readonly sequence: number;

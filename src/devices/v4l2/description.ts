@@ -6,6 +6,7 @@ import {
   type FormatInfo,
 } from '../../negotiation/index.js';
 
+/** A width and a height. */
 export interface FrameSize {
   readonly width: number;
   readonly height: number;
@@ -43,6 +44,7 @@ export interface CameraLayout extends FrameSize {
   readonly colorRange?: ColorRange;
 }
 
+/** One pixel format of a camera, with its sizes and layouts. */
 export interface CameraFormat {
   /** The V4L2 pixel format, which is not always the DRM one of the same letters. */
   readonly fourcc: number;
@@ -67,6 +69,7 @@ export interface CameraFormat {
 export type FieldOrder = NonNullable<CameraLayout['field']>;
 export type FrameRates = NonNullable<CameraFormat['frameRates']>[number];
 
+/** What one queue of a V4L2 device can do, as plain data. */
 export interface CameraDescription {
   /** The participant's name. */
   readonly name: string;
