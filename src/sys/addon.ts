@@ -55,7 +55,12 @@ const JPEG_ADDON_CURE =
   'install pkg-config and libjpeg-dev (Fedora: libjpeg-turbo-devel), ' +
   `then run ${rebuildCommand()}`;
 
+const LIBCAMERA_ADDON_CURE =
+  'install pkg-config and libcamera-dev (Fedora: libcamera-devel), ' +
+  `then run ${rebuildCommand()}`;
+
 let core: unknown;
+let libcamera: unknown;
 let jpeg: unknown;
 let drm: unknown;
 
@@ -78,6 +83,12 @@ export function drmAddon<Calls>(): Calls {
 export function jpegAddon<Calls>(): Calls {
   jpeg ??= load('jpeg', JPEG_ADDON_CURE);
   return jpeg as Calls;
+}
+
+/** The functions of `native/libcamera`. Call it as you would `drmAddon`. */
+export function libcameraAddon<Calls>(): Calls {
+  libcamera ??= load('libcamera', LIBCAMERA_ADDON_CURE);
+  return libcamera as Calls;
 }
 
 /** Whether `drmAddon` has something to load. Asking loads nothing. */

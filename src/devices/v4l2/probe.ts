@@ -142,7 +142,7 @@ export function probeFormat(queue: Queue, format: CameraFormat, size: FrameSize)
 }
 
 /** A driver rounds a stride that it cannot do up or down, clamps it, or answers with its least. */
-function probePadding(
+export function probePadding(
   least: number,
   grantFor: (stride: number) => number,
 ): Pick<CameraLayout, 'strideAlign' | 'maxStride'> {
