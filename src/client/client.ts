@@ -4,7 +4,13 @@ import { checkText } from '../negotiation/input/arguments.js';
 import { Cleanup } from '../sys/cleanup.js';
 import type { Closable } from '../sys/closable.js';
 import { Damper } from '../sys/damper.js';
-import { type Display, type Logger, type WlSurface, WpPresentation } from '../wayland/index.js';
+import {
+  type Display,
+  type Logger,
+  WlallocRelayV1,
+  type WlSurface,
+  WpPresentation,
+} from '../wayland/index.js';
 import {
   checkCollectionOptions,
   checkConnectOptions,
@@ -51,14 +57,23 @@ export interface CollectionOptions extends Omit<SwapchainOptions, 'presentMode'>
 export class Client implements Closable {
   readonly display: Display;
   readonly via: Via;
+  /** False for a broker, even one behind the compositor's relay. */
+  readonly #serverSeesSurfaces: boolean;
   readonly #provider: Provider;
   readonly #cleanup: Cleanup;
   readonly #made = new Set<Disposable>();
   #disposed = false;
 
-  private constructor(display: Display, via: Via, provider: Provider, cleanup: Cleanup) {
+  private constructor(
+    display: Display,
+    via: Via,
+    relayed: boolean,
+    provider: Provider,
+    cleanup: Cleanup,
+  ) {
     this.display = display;
     this.via = via;
+    this.#serverSeesSurfaces = via === 'compositor' && !relayed;
     this.#provider = provider;
     this.#cleanup = cleanup;
   }
@@ -71,7 +86,8 @@ export class Client implements Closable {
     const connection =
       typeof display === 'object' ? display : setup.use(connectToCompositor(display));
     const { via, provider } = await discover(connection, broker, setup, logger);
-    return new Client(connection, via, provider, setup.move());
+    const relayed = (await connection.registry()).find(WlallocRelayV1) !== undefined;
+    return new Client(connection, via, relayed, provider, setup.move());
   }
 
   /** The allocators that this client may use. */
@@ -91,7 +107,7 @@ export class Client implements Closable {
   async createCollection(options: CollectionOptions): Promise<Collection> {
     checkCollectionOptions(options);
     const { display = false } = options;
-    if (display === false || this.via === 'compositor') return this.#track(this.#own(options));
+    if (display === false || this.#serverSeesSurfaces) return this.#track(this.#own(options));
     using setup = new Cleanup();
     const surface = display === true ? undefined : display;
     const compositor = setup.use(await CompositorDevice.open(this.display, surface));
@@ -161,7 +177,7 @@ export class Client implements Closable {
     colors?: SurfaceColors,
   ): Collection {
     const { display = false, request } = options;
-    if (this.via === 'compositor' || !compositor) {
+    if (this.#serverSeesSurfaces || !compositor) {
       const open = this.#provider.create.bind(this.#provider, display);
       return new Collection(open, options, request, { prepare });
     }

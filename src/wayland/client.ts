@@ -40,9 +40,14 @@ export class Client implements Closable {
   #failed = false;
 
   /** @internal */
-  constructor(socket: OwnedFd, label: string | undefined, { limits, identities, log }: Host) {
+  constructor(
+    socket: OwnedFd,
+    label: string | undefined,
+    { limits, identities, log }: Host,
+    credentials = peerCredentials(socket),
+  ) {
     this.label = label;
-    this.credentials = peerCredentials(socket);
+    this.credentials = credentials;
     this.identity = label ?? `uid:${this.credentials.uid}`;
     this.#log = log;
     this.#endpoint = new Endpoint(socket, {

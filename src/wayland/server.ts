@@ -2,7 +2,7 @@ import { Cleanup } from '../sys/cleanup.js';
 import type { Closable } from '../sys/closable.js';
 import type { OwnedFd } from '../sys/fd.js';
 import { Listeners } from '../sys/listeners.js';
-import { claimSocket } from '../sys/socket.js';
+import { type Credentials, claimSocket } from '../sys/socket.js';
 import { Client } from './client.js';
 import type { Logger } from './debug.js';
 import { NO_MEMORY, WireError } from './errors.js';
@@ -86,6 +86,16 @@ export class Server implements Closable {
   }
 
   /**
+   * Takes over the socket of a client that someone trusted has vouched for. It counts among the
+   * clients of that label.
+   * @internal
+   */
+  admit(socket: OwnedFd, label: string, credentials: Credentials): void {
+    claimSocket(socket);
+    this.#admitter(label, credentials)(socket);
+  }
+
+  /**
    * Offers a global, and calls `bind` with each object that a client makes of it. Disposing the
    * result withdraws the offer. Those objects live on, and a bind that comes too late gets an inert one.
    */
@@ -118,11 +128,11 @@ export class Server implements Closable {
   }
 
   /** What takes in the connections of one listening socket. Sockets with one label share a count. */
-  #admitter(label: string | undefined): (socket: OwnedFd) => void {
+  #admitter(label: string | undefined, credentials?: Credentials): (socket: OwnedFd) => void {
     const key = label ?? Symbol();
     const counts = this.#connections;
     return (socket) => {
-      const client = this.#connect(socket, label);
+      const client = this.#connect(socket, label, credentials);
       const count = counts.get(key) ?? 0;
       if (count >= this.#limits.clients) {
         client.fail(new WireError(NO_MEMORY, `the socket already has ${count} clients`));
@@ -138,12 +148,9 @@ export class Server implements Closable {
     };
   }
 
-  #connect(socket: OwnedFd, label: string | undefined): Client {
-    return new Client(socket, label, {
-      limits: this.#limits,
-      identities: this.identities,
-      log: this.#log,
-    });
+  #connect(socket: OwnedFd, label: string | undefined, credentials?: Credentials): Client {
+    const host = { limits: this.#limits, identities: this.identities, log: this.#log };
+    return new Client(socket, label, host, credentials);
   }
 
   #welcome(client: Client): void {

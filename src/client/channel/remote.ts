@@ -30,22 +30,29 @@ export class RemoteProvider implements Provider {
   readonly #display: Display;
   readonly #global: WlallocV1;
   #allocators: AllocatorProperties[] = [];
+  readonly #listed: Promise<void>;
 
   constructor(display: Display, global: WlallocV1) {
     let pending: AllocatorProperties[] = [];
     this.#display = display;
-    this.#global = global.on({
-      allocator(bytes) {
-        if (pending.length < MAX_ALLOCATORS) pending.push(decodeAllocator(bytes));
-      },
-      done: () => {
-        [this.#allocators, pending] = [pending, []];
-      },
+    this.#global = global;
+    this.#listed = new Promise((resolve) => {
+      global.onDestroy(resolve);
+      global.on({
+        allocator(bytes) {
+          if (pending.length < MAX_ALLOCATORS) pending.push(decodeAllocator(bytes));
+        },
+        done: () => {
+          [this.#allocators, pending] = [pending, []];
+          resolve();
+        },
+      });
     });
   }
 
   async listAllocators(): Promise<readonly AllocatorProperties[]> {
-    await this.#display.roundtrip();
+    // Through a relay, the first list may take longer than a round trip.
+    await Promise.all([this.#listed, this.#display.roundtrip()]);
     return this.#allocators;
   }
 

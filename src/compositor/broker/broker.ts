@@ -10,6 +10,7 @@ import { AllocatorGlobal, type AllocatorGlobalOptions } from '../global.js';
 import { askApart, askOn } from './ask.js';
 import { Cards } from './cards.js';
 import { brokerDisplay } from './display.js';
+import { RelayAttachment } from './relay.js';
 import { CompositorTrials } from './trials.js';
 
 export interface BrokerOptions extends Pick<AllocatorGlobalOptions, 'policy' | 'onNegotiation'> {
@@ -59,6 +60,8 @@ export async function runBroker(options: BrokerOptions): Promise<void> {
   global.offerStatus();
   const { name } = server.listen({ name: options.socket });
   for (const [label, path] of options.sandboxSockets) server.listen({ name: path, label });
+  using _relay = await RelayAttachment.open(display, server, logger);
+  if (signal.aborted) return;
   options.onListening(name);
 
   // A compositor that exits just hangs up.

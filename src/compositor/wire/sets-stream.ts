@@ -38,8 +38,12 @@ export class SetsStream {
     }
   }
 
-  /** What `decodeSets` returns for all the bytes. Throws an `InputError` where it does. */
+  /**
+   * What `decodeSets` returns for all the bytes, and an empty list if none came. Throws an
+   * `InputError` where it does.
+   */
   finish(): readonly CapabilitySet[] {
+    if (this.#length === 0) return [];
     this.#decode(this.#length);
     if (this.#error) throw this.#error;
     encodings.set(this.#sets, new Uint8Array(this.#bytes.subarray(0, this.#length)));

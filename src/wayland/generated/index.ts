@@ -5,6 +5,7 @@ export * from './presentation-time.js';
 export * from './security-context.js';
 export * from './viewporter.js';
 export * from './wayland.js';
+export * from './wlalloc-relay-v1.js';
 export * from './wlalloc-status-v1.js';
 export * from './wlalloc-v1.js';
 export * from './xdg-shell.js';
