@@ -127,7 +127,9 @@ function packageFiles(): string[] {
     .paths('commander')
     ?.map((directory) => join(directory, 'commander'));
   return [
-    ...['package.json', 'dist', 'build/Release'].map((name) => join(root, name)).filter(existsSync),
+    ...['package.json', 'dist', 'build/Release', 'prebuilds']
+      .map((name) => join(root, name))
+      .filter(existsSync),
     ...(parser?.filter(existsSync).slice(0, 1) ?? []),
   ];
 }

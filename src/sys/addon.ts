@@ -22,19 +22,40 @@ export function packageRoot(): string {
   return exists(join(parent, 'package.json')) ? parent : dirname(parent);
 }
 
-/** `scripts/sanitize` makes the other variant, and preloads the runtime that it needs. */
-function pathOf(name: string): string {
+/** Only the tarball of `scripts/prebuild` has this directory. */
+const PREBUILDS = join(packageRoot(), 'prebuilds', `linux-${process.arch}`);
+
+/** The packages of the libraries that the prebuilt addons are linked to. */
+const LIBRARY_PACKAGES = new Map([
+  ['libdrm.so.2', 'libdrm2 (Fedora: libdrm)'],
+  ['libgbm.so.1', 'libgbm1 (Fedora: mesa-libgbm)'],
+  ['libjpeg.so.62', 'libjpeg62-turbo (Fedora: libjpeg-turbo)'],
+]);
+
+/**
+ * An addon that was compiled here comes before a prebuilt one. `scripts/sanitize` makes the other
+ * variant, and preloads the runtime that it needs.
+ */
+function pathOf(name: string): string | undefined {
   const variant = process.env.WLALLOC_SANITIZE ? 'Sanitize' : 'Release';
-  return join(packageRoot(), 'build', variant, `${name}.node`);
+  return [join(packageRoot(), 'build', variant), PREBUILDS]
+    .map((directory) => join(directory, `${name}.node`))
+    .find(exists);
 }
 
 function load(name: string, cure: string): unknown {
   const path = pathOf(name);
+  if (!path) throw new Error(`wlalloc's ${name} addon is not built: ${cure}`);
   try {
     return require(path);
   } catch (cause) {
-    const problem = exists(path) ? `does not load (${messageOf(cause)})` : 'is not built';
-    throw new Error(`wlalloc's ${name} addon ${problem}: ${cure}`, { cause });
+    const library = /^(\S+): cannot open shared object/.exec(messageOf(cause))?.[1] ?? '';
+    const packages = LIBRARY_PACKAGES.get(library);
+    // Ubuntu and Arch have libjpeg-turbo under another name, so there the addon has to be compiled.
+    const problem = packages
+      ? `needs ${library}: install ${packages}. Where there is no such package, ${cure}`
+      : `does not load (${messageOf(cause)}): ${cure}`;
+    throw new Error(`wlalloc's ${name} addon ${problem}`, { cause });
   }
 }
 
@@ -47,17 +68,13 @@ function rebuildCommand(): string {
   return global ? '`npm rebuild --global wlalloc`' : '`npm rebuild wlalloc`';
 }
 
-export const DRM_ADDON_CURE =
-  'install pkg-config, libdrm-dev and libgbm-dev (Fedora: libdrm-devel and mesa-libgbm-devel), ' +
-  `then run ${rebuildCommand()}`;
+/** Whoever installed prebuilt addons may have no compiler. */
+const TOOLS = exists(PREBUILDS) ? 'g++, make, python3, pkg-config' : 'pkg-config';
+const THEN_REBUILD = `then run ${rebuildCommand()}`;
 
-const JPEG_ADDON_CURE =
-  'install pkg-config and libjpeg-dev (Fedora: libjpeg-turbo-devel), ' +
-  `then run ${rebuildCommand()}`;
-
-const LIBCAMERA_ADDON_CURE =
-  'install pkg-config and libcamera-dev (Fedora: libcamera-devel), ' +
-  `then run ${rebuildCommand()}`;
+export const DRM_ADDON_CURE = `install ${TOOLS}, libdrm-dev and libgbm-dev (Fedora: libdrm-devel and mesa-libgbm-devel), ${THEN_REBUILD}`;
+const JPEG_ADDON_CURE = `install ${TOOLS} and libjpeg-dev (Fedora: libjpeg-turbo-devel), ${THEN_REBUILD}`;
+const LIBCAMERA_ADDON_CURE = `install ${TOOLS} and libcamera-dev (Fedora: libcamera-devel), ${THEN_REBUILD}`;
 
 let core: unknown;
 let libcamera: unknown;
@@ -93,5 +110,5 @@ export function libcameraAddon<Calls>(): Calls {
 
 /** Whether `drmAddon` has something to load. Asking loads nothing. */
 export function isDrmAddonBuilt(): boolean {
-  return exists(pathOf('drm'));
+  return pathOf('drm') !== undefined;
 }
