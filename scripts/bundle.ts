@@ -10,6 +10,14 @@ import { CHUNKS } from '../cli/bundle/chunks.js';
 const DIST = fileURLToPath(new URL('..', import.meta.url));
 const COMMANDER = dirname(createRequire(import.meta.url).resolve('commander'));
 
+/** Such a module would be left out, as none of its exports is used. */
+const refuseBareImports: Plugin = {
+  name: 'refuse-bare-imports',
+  transform(code, path) {
+    if (/^import ['"]\./m.test(code)) this.error(`${path} imports a module for its effects alone`);
+  },
+};
+
 /** A module finds addons, workers and programs from its own URL, so it keeps the one it had. */
 const keepUrls: Plugin = {
   name: 'keep-urls',
@@ -29,7 +37,11 @@ const { output } = await build({
   cwd: join(DIST, '..'),
   platform: 'node',
   external: ['pngjs', 'xml2js'],
-  plugins: [keepUrls],
+  plugins: [keepUrls, refuseBareImports],
+  // Its advice on the size of chunks is no concern of someone who runs `npm start`.
+  onLog: (level, log, pass) => log.code?.startsWith('INEFFECTIVE_') || pass(level, log),
+  // A module whose exports go unused is left out, so an entry point costs only what is taken from it.
+  treeshake: { moduleSideEffects: (path) => !path.startsWith(DIST) },
   output: {
     dir: CHUNKS,
     format: 'cjs',

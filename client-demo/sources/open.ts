@@ -1,10 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { InputError } from 'wlalloc';
-import { Y4mReader } from '../y4m/index.js';
-import { CameraSource } from './camera.js';
 import { PatternSource } from './pattern.js';
 import type { Source, SourceOptions } from './source.js';
-import { Y4mSource } from './y4m.js';
 
 /** `name` is `pattern`, a video node, a Y4M file, or `-` for standard input. */
 export async function openSource(
@@ -12,10 +9,15 @@ export async function openSource(
   options: SourceOptions,
   signal: AbortSignal,
 ): Promise<Source> {
-  if (name !== 'pattern' && isCamera(name)) return new CameraSource(name, options);
+  if (name !== 'pattern' && isCamera(name)) {
+    const { CameraSource } = await import('./camera.js');
+    return new CameraSource(name, options);
+  }
   if (options.input !== undefined)
     throw new InputError('--input needs a --source such as /dev/video0');
   if (name === 'pattern') return new PatternSource(options);
+  const { Y4mReader } = await import('../y4m/reader.js');
+  const { Y4mSource } = await import('./y4m.js');
   const reader = await Y4mReader.open(name, signal);
   try {
     return new Y4mSource(reader, options);

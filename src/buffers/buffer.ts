@@ -84,6 +84,11 @@ export class SharedBuffer implements Disposable {
     return { layout: this.layout, planes, [Symbol.dispose]: () => end[Symbol.dispose]() };
   }
 
+  /** @internal Makes the mapping that `access` will use, and waits for no device. */
+  premap(access: CpuAccess): void {
+    this.#map(access);
+  }
+
   /** Whether the buffer's fences allow `access` right now. */
   isIdle(access: CpuAccess): boolean {
     return !this.dmabuf || this.#fds.every((fd) => isDmabufIdle(fd, access));

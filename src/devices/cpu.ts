@@ -3,7 +3,6 @@ import { BLIT_FORMATS, MAX_SIDE } from '../buffers/pixels/image.js';
 import { LINEAR, type Usage } from '../negotiation/index.js';
 import type { CpuAccess } from '../sys/dmabuf.js';
 import { messageOf } from '../sys/errors.js';
-import { Mapping } from '../sys/mapping.js';
 import { checkDeviceArguments, type Device } from './device.js';
 
 const ORDINARY_USAGE: readonly Usage[] = ['cpu-read', 'cpu-write'];
@@ -14,13 +13,12 @@ function accessFor(usage: readonly Usage[]): CpuAccess | undefined {
 }
 
 /** Only the exporter knows whether it allows a mapping: some GPU drivers export read-only. */
-function whyUnmappable({ layout, fds }: SharedBuffer, access: CpuAccess): string | undefined {
+function whyUnmappable(buffer: SharedBuffer, access: CpuAccess): string | undefined {
+  const { layout } = buffer;
   if (layout.protected !== undefined) return 'protected memory cannot be mapped';
   if (layout.modifier !== LINEAR) return 'only a linear buffer has a CPU layout';
   try {
-    for (const [index, fd] of fds.entries()) {
-      new Mapping(fd, layout.sizes[index] ?? 0, access)[Symbol.dispose]();
-    }
+    buffer.premap(access);
     return undefined;
   } catch (error) {
     return `cannot map it to ${access}: ${messageOf(error)}`;

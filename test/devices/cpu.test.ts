@@ -1,4 +1,4 @@
-import { constants } from 'node:fs';
+import { constants, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { cpu, SharedBuffer } from 'wlalloc/devices';
 import { OwnedFd } from '../../src/sys/fd.js';
@@ -34,6 +34,19 @@ test('maps a buffer for the access that the usage needs', () => {
   expect(whyNot(buffer, 'cpu-write')).toBeUndefined();
   expect(whyNot(readOnly, 'cpu-read')).toBeUndefined();
   expect(whyNot(readOnly, 'cpu-write')).toMatch(/^cannot map it to write: EACCES/);
+});
+
+test('keeps the mapping that it tried, for the first access', () => {
+  const mappings = () => readFileSync('/proc/self/maps', 'latin1').split('/memfd:').length;
+  const before = mappings();
+  {
+    using buffer = memfdBuffer(picture);
+    whyNot(buffer, 'cpu-write');
+    expect(mappings()).toBe(before + 1);
+    using _pixels = buffer.access('write');
+    expect(mappings()).toBe(before + 1);
+  }
+  expect(mappings()).toBe(before);
 });
 
 test('refuses protected and tiled buffers', () => {

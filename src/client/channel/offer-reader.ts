@@ -216,12 +216,16 @@ export class OfferReader implements WlallocCollectionV1Events, Disposable {
 }
 
 function sizeOf(fd: BorrowedFd, dmabuf: boolean): number {
-  if (dmabuf ? !isDmabuf(fd) : !isSharedMemory(fd)) {
-    throw malformed(`a buffer is not a ${dmabuf ? 'dma-buf' : 'memfd'}`);
+  if (dmabuf) {
+    if (!isDmabuf(fd)) throw malformed('a buffer is not a dma-buf');
+    return dmabufSize(fd);
   }
   // Its size would mean nothing, and a compositor drops the client whose pool shrinks.
-  if (!dmabuf && mayShrink(fd)) throw malformed('a buffer is not sealed against shrinking');
-  return dmabuf ? dmabufSize(fd) : fstatSync(fd.raw).size;
+  if (mayShrink(fd)) {
+    const lack = isSharedMemory(fd) ? 'sealed against shrinking' : 'a memfd';
+    throw malformed(`a buffer is not ${lack}`);
+  }
+  return fstatSync(fd.raw).size;
 }
 
 function nameOf<Name extends string>(
