@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import type { Clip } from '../client-demo/sources/source.js';
 import { ParentReader, reportProgress } from './demo/relay.js';
 import { EXIT_INTERRUPTED, Stopping } from './stopping.js';
 import { addStreamOptions, type StreamOptions } from './stream-options.js';
@@ -6,17 +7,24 @@ import { complain, jsonOption, printJson } from './terminal.js';
 
 interface Options extends StreamOptions {
   readonly share?: boolean;
+  readonly clip?: Clip;
 }
 
 const EXAMPLES = `
 Examples:
   wlalloc camera --source /dev/video0 --size 1280x720 --frames all
-  ffmpeg -i clip.mp4 -f yuv4mpegpipe - | wlalloc camera --source -`;
+  wlalloc camera --source clip.mp4 --size 720p --loop
+  ffmpeg -i clip.mp4 -vf hflip -f yuv4mpegpipe - | wlalloc camera --source -`;
 
 export function register(program: Command): void {
   addStreamOptions(program.command('camera'))
-    .description('stream a camera, a Y4M file or a test pattern to WAYLAND_DISPLAY')
+    .description('stream a camera, a video file or a test pattern to WAYLAND_DISPLAY')
     .addOption(new Option('--share', 'lend each frame to the parent process').hideHelp())
+    .addOption(
+      new Option('--clip <json>', 'the file that the parent process decodes')
+        .argParser((text) => JSON.parse(text) as Clip)
+        .hideHelp(),
+    )
     .addOption(jsonOption())
     .addHelpText('after', EXAMPLES)
     .action(run);
@@ -27,14 +35,22 @@ async function run(options: Options): Promise<void> {
   using reader = options.share ? new ParentReader() : undefined;
   const { runCamera } = await import('../client-demo/run.js');
   using narrator = options.json ? undefined : new (await import('./demo/narrator.js')).Narrator();
-  using progress = reportProgress((counts) => narrator?.progress(counts));
-  const report = await runCamera({
+  using progress = reportProgress((now) => narrator?.progress(now));
+  const clips = options.source === 'pattern' ? undefined : await import('./clip/decoder.js');
+  using decoder = await clips?.Decoder.open(options.source, options, stopping.signal);
+  const running = runCamera({
     ...options,
+    ...(decoder && { clip: { ...decoder.clip, fd: decoder.fd } }),
     reader,
     signal: stopping.signal,
     logger: complain,
-    onStart: (counts) => progress.follow(counts),
+    onStart: (counts, total) => progress.follow(counts, total),
   });
+  const warn = (line: string) => {
+    narrator?.clearProgress();
+    complain(line);
+  };
+  const report = await (decoder?.explain(running, warn) ?? running);
   if (narrator) narrator.summary(report, {});
   else printJson(report);
   if (report.interrupted && !report.closed && !process.send) process.exitCode = EXIT_INTERRUPTED;

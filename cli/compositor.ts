@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Size } from '../compositor-demo/geometry.js';
 import { rate, size } from './arguments.js';
+import { warnOfName } from './output-names.js';
 import { addServerOptions, type ServerOptions } from './server-options.js';
 import { Stopping } from './stopping.js';
 import { jsonOption, print, printJson } from './terminal.js';
@@ -44,6 +45,8 @@ export function register(program: Command): void {
 
 async function run(options: Options): Promise<void> {
   using stopping = new Stopping();
+  // `wlalloc demo` has said so already.
+  if (!process.send) warnOfName('--screenshot', options.screenshot);
   const { serverSetup } = await import('./server-setup.js');
   const { runCompositor } = await import('../compositor-demo/run.js');
   const board = options.display === undefined ? undefined : await import('./board.js');

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { DemoOptions } from './demo/run.js';
+import { warnOfName } from './output-names.js';
 import { EXIT_INTERRUPTED, Stopping } from './stopping.js';
 import { addStreamOptions } from './stream-options.js';
 import { complain, jsonOption, printJson } from './terminal.js';
@@ -7,7 +8,8 @@ import { complain, jsonOption, printJson } from './terminal.js';
 const EXAMPLES = `
 Examples:
   wlalloc demo --screenshot out.png
-  wlalloc demo --source clip.y4m --record copy.y4m
+  wlalloc demo --source clip.mp4 --output window --size 720p
+  wlalloc demo --source /dev/video0 --record - | ffmpeg -i - camera.mp4
   wlalloc demo --source /dev/video0 --output kms --size 1280x720`;
 
 export function register(program: Command): void {
@@ -20,7 +22,10 @@ export function register(program: Command): void {
     )
     .option('--display <file>', "give the headless output the planes of this display's dump")
     .option('--screenshot <file>', 'save the last picture as a PNG')
-    .option('--record <file>', 'have a third process write every frame to this Y4M file')
+    .option(
+      '--record <file>',
+      'have a third process write every frame to this Y4M file, or - for standard output',
+    )
     .option('--socket <name>', "the compositor's own socket, for `wlalloc status`")
     .option('--config <file>', "the compositor's configuration file")
     .option('--save-scenarios <dir>', 'write each negotiation there, for `wlalloc explain`')
@@ -29,16 +34,23 @@ export function register(program: Command): void {
     .action(run);
 }
 
-async function run(options: DemoOptions): Promise<void> {
+async function run(given: DemoOptions): Promise<void> {
   using stopping = new Stopping();
+  const clashes = given.json && given.record === '-';
+  if (clashes) complain('--json has standard output, so the recording goes to a file named -');
+  const options = clashes ? { ...given, record: './-' } : given;
+  warnOfName('--record', options.record);
+  warnOfName('--screenshot', options.screenshot);
+  const { isStandardOutput } = await import('./demo/files.js');
   const { runDemo } = await import('./demo/run.js');
   const { Narrator } = await import('./demo/narrator.js');
-  using narrator = options.json ? undefined : new Narrator();
+  const stream = isStandardOutput(options.record) ? process.stderr : process.stdout;
+  using narrator = options.json ? undefined : new Narrator(stream);
   const report = await runDemo(
     options,
     {
       scenario: (text) => narrator?.negotiated(text),
-      progress: (counts) => narrator?.progress(counts),
+      progress: (progress) => narrator?.progress(progress),
       warning(line) {
         narrator?.clearProgress();
         complain(line);

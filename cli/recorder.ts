@@ -10,6 +10,9 @@ export function register(program: Command): void {
   program.command('recorder <file>', { hidden: true }).addOption(jsonOption()).action(run);
 }
 
+/** Where the demo puts a recording that has no path, after the three standard ones and its channel. */
+const PASSED_FD = 4;
+
 async function run(path: string): Promise<void> {
   if (!process.send)
     throw new InputError('the recorder is started by `wlalloc demo --record FILE`');
@@ -20,7 +23,8 @@ async function run(path: string): Promise<void> {
   const { runRecorder } = await import('../client-demo/recorder.js');
   try {
     const onRead = () => tellParent({ recorded: true });
-    printJson(await runRecorder({ path, cues: cuesOf(messages, signal), onRead, signal }));
+    const target = path === '-' ? PASSED_FD : path;
+    printJson(await runRecorder({ target, cues: cuesOf(messages, signal), onRead, signal }));
   } finally {
     await messages.return?.();
   }

@@ -2,6 +2,7 @@ import { statSync, writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { InputError } from '../src/negotiation/errors.js';
 import { messageOf } from '../src/sys/errors.js';
+import { warnOfName } from './output-names.js';
 
 const EXAMPLES = `
 Examples:
@@ -18,7 +19,8 @@ export function register(program: Command): void {
     .action(async (paths: string[], { output }: { output?: string }) => {
       const { scan } = await import('../src/scanner/scan.js');
       const source = scan(paths);
-      if (output === undefined) process.stdout.write(source);
+      warnOfName('--output', output);
+      if (output === undefined || output === '-') process.stdout.write(source);
       else save(source, output, paths);
     });
 }

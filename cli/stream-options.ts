@@ -9,6 +9,7 @@ export interface StreamOptions {
   readonly format?: string;
   readonly frames?: number;
   readonly fps?: number;
+  readonly loop?: boolean;
   readonly hold?: number;
   readonly fullscreen?: boolean;
   readonly allocator?: string;
@@ -21,11 +22,15 @@ const MAX_HOLD_SECONDS = 86_400;
 
 export function addStreamOptions(command: Command): Command {
   return command
-    .option('--source <source>', 'pattern, FILE.y4m, - for a Y4M pipe, or /dev/videoN', 'pattern')
+    .option(
+      '--source <source>',
+      'pattern, a video file, - for a Y4M pipe, or /dev/videoN',
+      'pattern',
+    )
     .option('--input <n>', 'switch a capture card to this input (default: its current one)', input)
     .option(
       '--size <WxH>',
-      "the picture's size (default: the source's; 1920x1080 for the pattern)",
+      "such as 1280x720 or 720p; a file is scaled to fit (default: the source's; 1080p for the pattern)",
       size,
     )
     .option('--format <name>', 'use only this pixel format, such as NV12, BGRx or yuyv422', format)
@@ -35,6 +40,7 @@ export function addStreamOptions(command: Command): Command {
       "frames a second; 0 is unpaced (default: the source's; 25 or more for a camera)",
       rate(0.01, MAX_FPS),
     )
+    .option('--loop', 'start a file again at its end, until interrupted or --frames is reached')
     .option('--hold <seconds>', 'keep the last frame up', decimal(0, MAX_HOLD_SECONDS))
     .option('--fullscreen', 'ask for the whole screen, which many compositors need for scanout')
     .option('--allocator <name>', 'use only this allocator; `wlalloc devices` lists them')
@@ -49,6 +55,7 @@ export function streamArguments(options: StreamOptions): string[] {
     format: options.format,
     frames: options.frames === Number.POSITIVE_INFINITY ? 'all' : options.frames,
     fps: options.fps,
+    loop: options.loop,
     hold: options.hold?.toFixed(3),
     fullscreen: options.fullscreen,
     allocator: options.allocator,

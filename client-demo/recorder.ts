@@ -10,7 +10,8 @@ export type Cue =
   | { readonly generation: number; readonly index: number; readonly video: Video };
 
 export interface RecorderOptions {
-  readonly path: string;
+  /** A path, or a descriptor that is open for writing. */
+  readonly target: string | number;
   readonly cues: AsyncIterable<Cue>;
   /** Called for each frame, once its buffer is no longer needed. */
   readonly onRead: () => void;
@@ -27,7 +28,7 @@ const CONSTRAINTS = { strideAlign: 64 };
 
 /** Joins another process's collection, and writes the very buffers that it shows to a Y4M file. */
 export async function runRecorder({
-  path,
+  target,
   cues,
   onRead,
   signal,
@@ -39,7 +40,7 @@ export async function runRecorder({
   try {
     for await (const cue of cues) {
       if ('token' in cue) {
-        writer = await Y4mWriter.open(path, signal);
+        writer = await Y4mWriter.open(target, signal);
         const collection = client.joinCollection(cue.token, {
           participants: (request) => [
             {
@@ -74,6 +75,9 @@ export async function runRecorder({
       frames++;
     }
     await writer?.end();
+  } catch (cause) {
+    if (!['EPIPE', 'ECONNRESET'].includes((cause as NodeJS.ErrnoException).code ?? '')) throw cause;
+    throw new Error(`the program that reads the recording left after ${frames} frames`, { cause });
   } finally {
     writer?.[Symbol.dispose]();
   }

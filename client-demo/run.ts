@@ -35,8 +35,8 @@ export interface CameraOptions extends SourceOptions {
   /** Ends the run early. */
   readonly signal: AbortSignal;
   readonly logger: (line: string) => void;
-  /** Called once there are buffers. `counts` goes on changing. */
-  readonly onStart?: (counts: Readonly<FrameCounts>) => void;
+  /** Called once there are buffers. `counts` goes on changing. `total` is absent if it is not known. */
+  readonly onStart?: (counts: Readonly<FrameCounts>, total: number | undefined) => void;
 }
 
 /** The figures of a run. Those of the buffers are from the last generation. */
@@ -71,8 +71,12 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
     title: 'wlalloc camera',
     appId: 'wlalloc-camera',
     fullscreen,
+    size: source.shownSize,
   });
 
+  const unasked = source.endless && !options.loop ? DEFAULT_FRAMES : Number.POSITIVE_INFINITY;
+  const limit = options.frames ?? unasked;
+  const total = Math.min(limit, source.length ?? limit);
   const counts = { submitted: 0, presented: 0, onPlane: 0, composited: 0 };
   let latest: Generation | undefined;
   let beforeLatest = { ...counts };
@@ -84,14 +88,14 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
     onGeneration(generation) {
       latest = generation;
       beforeLatest = { ...counts };
-      if (++generations === 1) options.onStart?.(counts);
+      if (++generations === 1)
+        options.onStart?.(counts, Number.isFinite(total) ? total : undefined);
     },
   });
   reader?.invite(await swapchain.collection.invite({ timeout: INVITATION_MS }));
 
   const ending = new AbortController();
   const { signal } = ending;
-  const limit = options.frames ?? (source.endless ? DEFAULT_FRAMES : Number.POSITIVE_INFINITY);
   let finished = false;
   let closed = false;
   const work = (async () => {

@@ -16,6 +16,8 @@ export interface ChildOptions {
   readonly grants?: Grants;
   readonly sandbox?: Sandbox | undefined;
   readonly stdin?: number | undefined;
+  /** Becomes the child's descriptor 4. */
+  readonly passed?: number | undefined;
   /** Without privileges, only a process of the console's own session can follow a switch. */
   readonly keepsTerminal?: boolean;
 }
@@ -29,7 +31,7 @@ export class Child<Report, Message = never> {
   readonly #process: ChildProcess;
 
   constructor(role: string, args: readonly string[], options: ChildOptions = {}) {
-    const { grants, sandbox, stdin = 'ignore', keepsTerminal = false } = options;
+    const { grants, sandbox, stdin = 'ignore', passed, keepsTerminal = false } = options;
     const plain = [process.execPath, MAIN, ...args, '--json'];
     const { WAYLAND_SOCKET: _, ...inherited } = process.env;
     const { command, env } =
@@ -45,7 +47,7 @@ export class Child<Report, Message = never> {
     this.#process = spawn(program, rest, {
       env: { ...env, ...(keepsTerminal && { [LEAVE_SIGNALS]: '1' }) },
       detached: !keepsTerminal,
-      stdio: [stdin, 'pipe', stderr, 'ipc'],
+      stdio: [stdin, 'pipe', stderr, 'ipc', ...(passed === undefined ? [] : [passed])],
     });
 
     let stdout = '';

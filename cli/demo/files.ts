@@ -3,15 +3,19 @@ import {
   closeSync,
   constants,
   existsSync,
+  fstatSync,
   openSync,
   realpathSync,
   rmSync,
   statSync,
 } from 'node:fs';
+import { isatty } from 'node:tty';
 import { getSystemErrorMap } from 'node:util';
 import type { Size } from '../../compositor-demo/geometry.js';
 import { InputError } from '../../src/negotiation/errors.js';
 import { OwnedFd } from '../../src/sys/fd.js';
+import type { Decoder } from '../clip/decoder.js';
+import type { StreamOptions } from '../stream-options.js';
 
 /** How a sandboxed child reaches the user's source. */
 export interface SourceAccess extends Disposable {
@@ -20,13 +24,28 @@ export interface SourceAccess extends Disposable {
   /** To be bound into the sandbox. */
   readonly path?: string;
   readonly stdin?: number;
+  /** What feeds `stdin`, for a file that is not Y4M. It runs outside the sandbox. */
+  readonly decoder?: Decoder;
 }
 
 const nothing = () => {};
 
-export function reachSource(name: string): SourceAccess {
+export async function reachSource(
+  options: StreamOptions,
+  signal: AbortSignal,
+): Promise<SourceAccess> {
+  const name = options.source;
   if (name === 'pattern') return { name, [Symbol.dispose]: nothing };
   if (name === '-') return { name, stdin: 0, [Symbol.dispose]: nothing };
+  const clips = await import('../clip/decoder.js');
+  const decoder = await clips.Decoder.open(name, options, signal);
+  if (decoder)
+    return {
+      name: '-',
+      stdin: decoder.fd,
+      decoder,
+      [Symbol.dispose]: () => decoder[Symbol.dispose](),
+    };
   const what = /^\/dev\/(video|v4l\/)/.test(name) ? 'the camera ' : '';
   return explained(`cannot open ${what}${name}`, () => {
     if (statSync(name).isDirectory()) throw new Error('it is a directory');
@@ -39,28 +58,53 @@ export function reachSource(name: string): SourceAccess {
 
 /** The size of a camera's or a file's frames. A pipe's cannot be known without using it up. */
 export async function sizeOf(
-  { path }: SourceAccess,
+  { path, decoder }: SourceAccess,
   input: number | undefined,
   signal: AbortSignal,
 ): Promise<Size | undefined> {
+  if (decoder) return decoder.size;
   if (path === undefined || statSync(path).isFIFO()) return undefined;
   const { openSource } = await import('../../client-demo/sources/open.js');
   using source = await openSource(path, { input }, signal);
   return { width: source.request.width, height: source.request.height };
 }
 
-/**
- * Makes sure that there is a file to bind into the recorder's sandbox, and gives its real path.
- * Disposal removes a file that was made here and never written.
- */
-export function reachRecording(name: string): Disposable & { readonly path: string } {
+/** How the sandboxed recorder reaches its output: by one of the two. */
+export interface RecordingAccess extends Disposable {
+  /** To be bound into the sandbox. */
+  readonly path?: string;
+  readonly fd?: number;
+}
+
+const STDOUT = 1;
+
+/** Whether `name` is `-`, or a pipe that standard output leads into, as /dev/stdout may be. */
+export function isStandardOutput(name: string | undefined): boolean {
+  if (name === undefined || !existsSync(name)) return name === '-';
+  const [named, own] = [statSync(name), fstatSync(STDOUT)];
+  return (
+    name === '-' || (!own.isCharacterDevice() && named.dev === own.dev && named.ino === own.ino)
+  );
+}
+
+/** Makes sure that there is a file to bind. Disposal removes one that was made here and never written. */
+export function reachRecording(name: string): RecordingAccess {
+  if (name === '-') {
+    if (!isatty(STDOUT)) return { fd: STDOUT, [Symbol.dispose]: nothing };
+    throw new InputError(
+      '--record - would write video to the terminal; pipe it, as in `| ffplay -`',
+    );
+  }
   return explained(`cannot record to ${name}`, () => {
     const isNew = !existsSync(name);
     if (isNew) closeSync(openSync(name, 'a'));
     if (statSync(name).isDirectory()) throw new Error('it is a directory');
     accessSync(name, constants.W_OK);
     const path = pathOf(name);
-    if (path === undefined) throw new Error('it is a pipe without a name; use mkfifo');
+    if (path === undefined) {
+      const pipe = OwnedFd.open(name, constants.O_WRONLY | constants.O_NONBLOCK);
+      return { fd: pipe.raw, [Symbol.dispose]: () => pipe.close() };
+    }
     return {
       path,
       [Symbol.dispose]() {

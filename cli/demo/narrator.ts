@@ -1,9 +1,10 @@
-import type { FrameCounts } from '../../client-demo/stream.js';
 import { modifierName, negotiate, parseScenario } from '../../src/negotiation/index.js';
 import { renderVerdict } from '../explain/report.js';
 import { renderTable } from '../explain/table.js';
-import { print } from '../terminal.js';
+import { printTo } from '../terminal.js';
+import { widthOf } from '../text.js';
 import { cameraRows } from './camera-rows.js';
+import type { Progress } from './relay.js';
 import type { DemoReport } from './run.js';
 
 const PLANES: Readonly<Record<string, string>> = {
@@ -11,20 +12,30 @@ const PLANES: Readonly<Record<string, string>> = {
   kms: 'a hardware plane',
 };
 
-/** Tells people what `demo` and `camera` are doing. Disposing it clears the progress line. */
+/** Tells people what `demo` and `camera` are doing. The result comes first, and disposal adds the table behind it. */
 export class Narrator implements Disposable {
+  readonly #stream: NodeJS.WriteStream;
   #scenario: string | undefined;
+  /** What each party asked for, which follows the result. */
+  #table: readonly string[] = [];
   #showsProgress = false;
+
+  constructor(stream: NodeJS.WriteStream = process.stdout) {
+    this.#stream = stream;
+  }
 
   /** Only the negotiation that frames follow is shown. It lists what was passed over on the way. */
   negotiated(scenario: string): void {
     this.#scenario = scenario;
   }
 
-  progress({ submitted, presented }: FrameCounts): void {
+  progress({ presented, total }: Progress): void {
     this.#showNegotiation();
     if (!process.stderr.isTTY || process.env.TERM === 'dumb') return;
-    process.stderr.write(`\r${presented} of ${submitted} frames presented\x1b[K`);
+    // A compressed file's length is an estimate.
+    const part = total === undefined ? '' : ` of ${Math.max(total, presented)}`;
+    const line = `${presented}${part} frames presented`.slice(0, widthOf(process.stderr) - 1);
+    process.stderr.write(`\r${line}\x1b[K`);
     this.#showsProgress = true;
   }
 
@@ -58,14 +69,21 @@ export class Narrator implements Disposable {
     ];
     if (report.colorsNotAssured) rows.push(['colours', `not assured: ${report.colorsNotAssured}`]);
     if (files.record !== undefined)
-      rows.push(['recording', `${report.recorded} frames in ${files.record}`]);
+      rows.push([
+        'recording',
+        `${report.recorded} frames ${files.record === '-' ? 'to standard output' : `in ${files.record}`}`,
+      ]);
     if (files.screenshot !== undefined) rows.push(['screenshot', files.screenshot]);
-    print(...rows.map(([label, text]) => `${label.padEnd(13)}${text}`));
+    printTo(
+      this.#stream,
+      rows.map(([label, text]) => `${label.padEnd(13)}${text}`),
+    );
   }
 
   [Symbol.dispose](): void {
     this.#showNegotiation();
     this.clearProgress();
+    printTo(this.#stream, this.#table);
   }
 
   #showNegotiation(): void {
@@ -75,6 +93,8 @@ export class Narrator implements Disposable {
     this.clearProgress();
     const scenario = parseScenario(text);
     const result = negotiate(scenario);
-    print(...renderTable(scenario, result), '', ...(result.ok ? [renderVerdict(result), ''] : []));
+    if (result.ok) printTo(this.#stream, [`Streaming ${renderVerdict(result)}`, '']);
+    const table = renderTable(scenario, result, widthOf(this.#stream));
+    this.#table = [...(result.ok ? [''] : []), 'What each party asked for:', ...table];
   }
 }

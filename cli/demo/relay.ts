@@ -6,7 +6,13 @@ import type { FrameCounts } from '../../client-demo/stream.js';
 import type { Frame } from '../../src/public/client.js';
 import { tellParent } from '../stopping.js';
 
-export type CameraMessage = { readonly progress: FrameCounts } | Cue;
+export interface Progress {
+  readonly presented: number;
+  /** Absent if the stream has no end, or its length is not known. */
+  readonly total?: number | undefined;
+}
+
+export type CameraMessage = { readonly progress: Progress } | Cue;
 
 const PROGRESS_MS = 250;
 
@@ -38,12 +44,13 @@ export class ParentReader implements Reader, Disposable {
 
 /** Once it has counts to follow, passes them to the parent and to `show` a few times a second. */
 export function reportProgress(
-  show: (counts: FrameCounts) => void,
-): Disposable & { follow(counts: FrameCounts): void } {
+  show: (progress: Progress) => void,
+): Disposable & { follow(counts: FrameCounts, total: number | undefined): void } {
   let timer: NodeJS.Timeout | undefined;
   return {
-    follow(progress) {
+    follow(counts, total) {
       timer = setInterval(() => {
+        const progress = { presented: counts.presented, total };
         tellParent({ progress } satisfies CameraMessage);
         show(progress);
       }, PROGRESS_MS);

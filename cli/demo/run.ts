@@ -4,16 +4,23 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { RecorderReport } from '../../client-demo/recorder.js';
 import type { CameraReport } from '../../client-demo/run.js';
-import type { FrameCounts } from '../../client-demo/stream.js';
 import type { Size } from '../../compositor-demo/geometry.js';
 import type { Report as CompositorReport } from '../../compositor-demo/run.js';
 import { InputError } from '../../src/negotiation/errors.js';
 import { Cleanup } from '../../src/sys/cleanup.js';
 import { flagsOf, type StreamOptions, streamArguments } from '../stream-options.js';
 import { Child, SuddenDeath } from './child.js';
-import { checkDistinct, reachRecording, reachSource, sizeOf } from './files.js';
-import type { CameraMessage } from './relay.js';
+import {
+  checkDistinct,
+  type RecordingAccess,
+  reachRecording,
+  reachSource,
+  type SourceAccess,
+  sizeOf,
+} from './files.js';
+import type { CameraMessage, Progress } from './relay.js';
 import { Sandbox } from './sandbox.js';
+import { suspendTogether } from './suspend.js';
 
 export interface DemoOptions extends StreamOptions {
   readonly output: string;
@@ -29,7 +36,7 @@ export interface DemoOptions extends StreamOptions {
 export interface DemoEvents {
   /** Each negotiation, as the text of a scenario file. */
   scenario(text: string): void;
-  progress(counts: FrameCounts): void;
+  progress(progress: Progress): void;
   warning(line: string): void;
 }
 
@@ -55,14 +62,25 @@ export async function runDemo(
 ): Promise<DemoReport> {
   if (options.protected !== undefined && options.record !== undefined)
     throw new InputError('--record reads the pixels, which --protected forbids');
-  using source = reachSource(options.source);
+  using _suspending = suspendTogether();
+  using source = await reachSource(options, signal);
   // First, since files are told apart by their inodes, and a new recording has none yet.
   using recording = options.record === undefined ? undefined : reachRecording(options.record);
   checkDistinct({
-    '--source': source.path,
-    '--record': options.record,
+    '--source': source.decoder ? options.source : source.path,
+    '--record': options.record === '-' ? '/dev/stdout' : options.record,
     '--screenshot': options.screenshot,
   });
+  const running = runChildren(options, { source, recording }, events, signal);
+  return await (source.decoder?.explain(running, (line) => events.warning(line)) ?? running);
+}
+
+async function runChildren(
+  options: DemoOptions,
+  { source, recording }: { source: SourceAccess; recording: RecordingAccess | undefined },
+  events: DemoEvents,
+  signal: AbortSignal,
+): Promise<DemoReport> {
   // A display's mode is set once, so it is set to the stream's size. The pattern takes the mode's.
   // So it is with fullscreen, where the output cannot wait to see the window's size.
   const sizedFirst = options.output.startsWith('kms') || options.fullscreen === true;
@@ -108,15 +126,16 @@ export async function runDemo(
       ...streamArguments(
         sizedFirst && source.name === 'pattern' ? { size: started.mode, ...options } : options,
       ),
-      ...(recording ? ['--share'] : []),
+      ...flagsOf({ share: recording !== undefined, clip: JSON.stringify(source.decoder?.clip) }),
     ],
     { sandbox, grants: { socket, read: source.path }, stdin: source.stdin },
   );
   const recorder =
     recording === undefined
       ? undefined
-      : new Child<RecorderReport, object>('recorder', ['recorder', recording.path], {
+      : new Child<RecorderReport, object>('recorder', ['recorder', recording.path ?? '-'], {
           sandbox,
+          passed: recording.fd,
           grants: { socket, write: recording.path },
         });
   camera.onMessage((message) =>

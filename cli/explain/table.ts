@@ -10,7 +10,7 @@ import type {
 } from '../../src/negotiation/index.js';
 import { modifierName } from '../../src/negotiation/modifiers.js';
 import { printable } from '../../src/sys/printable.js';
-import { columns, paragraphs } from '../text.js';
+import { columns, paragraphs, widthOf } from '../text.js';
 
 /** Parties side by side before the table continues below. */
 const PARTIES_ACROSS = 4;
@@ -26,7 +26,11 @@ interface Column {
  * A column for each party, then the merged result. With an agreement a column shows the party's
  * chosen set; without one, all that its sets take, with `|` between alternatives.
  */
-export function renderTable({ participants }: Scenario, result: Result): string[] {
+export function renderTable(
+  { participants }: Scenario,
+  result: Result,
+  width = widthOf(),
+): string[] {
   const order = result.ok ? [result.format, ...VIDEO_FORMATS] : VIDEO_FORMATS;
   const parties = participants.map((party, index) =>
     partyColumn(party, result.ok ? result.chosen.slice(index, index + 1) : party.sets, order),
@@ -37,19 +41,26 @@ export function renderTable({ participants }: Scenario, result: Result): string[
   for (let first = 0; first < parties.length; first += PARTIES_ACROSS) {
     const end = first + PARTIES_ACROSS;
     blocks.push(
-      block([...labels], [...parties.slice(first, end), ...(end >= parties.length ? merged : [])]),
+      block(
+        [...labels],
+        [...parties.slice(first, end), ...(end >= parties.length ? merged : [])],
+        width,
+      ),
     );
   }
   return paragraphs(blocks);
 }
 
-function block(labels: readonly string[], parties: readonly Column[]): string[] {
+function block(labels: readonly string[], parties: readonly Column[], width: number): string[] {
   const used = labels.filter((label) => parties.some(({ cells }) => cells.get(label)));
   const rows = [
     ['', ...parties.map(({ title }) => title)],
     ...used.map((label) => [label, ...parties.map(({ cells }) => cells.get(label) || '-')]),
   ];
-  return columns(rows.map((row) => row.map(fitted)));
+  return columns(
+    rows.map((row) => row.map(fitted)),
+    width,
+  );
 }
 
 function fitted(cell: string): string {

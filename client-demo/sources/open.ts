@@ -18,7 +18,7 @@ export async function openSource(
   if (name === 'pattern') return new PatternSource(options);
   const { Y4mReader } = await import('../y4m/reader.js');
   const { Y4mSource } = await import('./y4m.js');
-  const reader = await Y4mReader.open(name, signal);
+  const reader = await Y4mReader.open(name, signal, options.clip);
   try {
     return new Y4mSource(reader, options);
   } catch (error) {

@@ -1,4 +1,4 @@
-import type { Request } from 'wlalloc';
+import type { ColorEncoding, ColorRange, Request } from 'wlalloc';
 import type { Frame, Presentation, Swapchain } from 'wlalloc/client';
 import type { Party } from 'wlalloc/devices';
 import type { Y4mTags } from '../y4m/index.js';
@@ -17,6 +17,10 @@ export interface Source extends Disposable {
   readonly live: boolean;
   /** Whether it goes on until it is stopped. */
   readonly endless: boolean;
+  /** How many frames it has, if that is known. For a compressed file it is an estimate. */
+  readonly length?: number | undefined;
+  /** The size to show it at, if that is not the size of its frames. */
+  readonly shownSize?: SourceOptions['size'];
   /** Copies that it has turned out to make beyond those that it announced. */
   readonly extraCopies?: number;
   readonly figures?: CameraFigures | undefined;
@@ -29,11 +33,25 @@ export interface Source extends Disposable {
 /** What a recording needs to know beside the pixels. */
 export type Video = Pick<Source, 'fps' | 'interlacing' | 'pixelAspect'>;
 
+/** A file that ffmpeg turns into Y4M, and what that stream cannot say of it. */
+export interface Clip {
+  /** For messages. */
+  readonly name: string;
+  /** Where the stream comes from. By default, standard input. */
+  readonly fd?: number;
+  readonly colorEncoding: ColorEncoding;
+  readonly colorRange: ColorRange;
+  readonly length?: number | undefined;
+}
+
 /** What the user asked for. A source chooses what is absent. */
 export interface SourceOptions {
   readonly size?: { readonly width: number; readonly height: number };
   readonly format?: string;
   readonly fps?: number;
+  /** Whether a file starts again at its end. */
+  readonly loop?: boolean;
+  readonly clip?: Clip | undefined;
   /** A protection domain. */
   readonly protected?: string;
   /** The number of a capture card's input. */

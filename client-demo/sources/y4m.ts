@@ -1,7 +1,15 @@
 import { InputError, type Request } from 'wlalloc';
 import type { Frame, Swapchain } from 'wlalloc/client';
-import { BLIT_FORMATS, blit, cpu, createPixels, type Party, type Pixels } from 'wlalloc/devices';
-import type { Y4mReader } from '../y4m/index.js';
+import {
+  BLIT_FORMATS,
+  blit,
+  cpu,
+  createPixels,
+  type Party,
+  type Pixels,
+  type SharedBuffer,
+} from 'wlalloc/devices';
+import { isDeep, type Y4mReader } from '../y4m/index.js';
 import { FALLBACK_FORMAT, oneByOne, type Source, type SourceOptions } from './source.js';
 
 /** For a stream that does not give its rate. */
@@ -12,26 +20,33 @@ export class Y4mSource implements Source {
   readonly request: Request;
   readonly fps: number;
   readonly live = false;
-  readonly endless = false;
+  readonly endless: boolean;
+  readonly length: number | undefined;
+  readonly shownSize: Source['shownSize'];
   readonly #reader: Y4mReader;
+  /** The formats that the reader fills by itself. */
+  readonly #own: readonly string[];
   #staging: Pixels | undefined;
 
   /** Takes over `reader`, unless it throws. */
   constructor(reader: Y4mReader, options: SourceOptions) {
-    const { name, rate, layout } = reader;
+    const { name, rate, layout, depth } = reader;
     const { width, height, format } = layout;
-    const { size = layout } = options;
-    if (size.width !== width || size.height !== height) {
-      throw new InputError(`${name} is ${width}x${height}, not ${size.width}x${size.height}`);
-    }
+    const { size, clip, loop = false } = options;
+    if (loop && !clip && !reader.rewinds)
+      throw new InputError(`--loop needs the path of a file, and ${name} cannot be read again`);
     if (options.protected !== undefined) {
-      throw new InputError('a Y4M stream is read by the CPU, which cannot reach protected memory');
+      throw new InputError('a file is read by the CPU, which cannot reach protected memory');
     }
     this.#reader = reader;
+    this.endless = loop;
+    this.length = loop ? undefined : (clip ?? reader).length;
+    this.shownSize = size?.width === width && size.height === height ? undefined : size;
+    this.#own = depth ? [format, depth.narrow] : [format];
     this.request = {
       width,
       height,
-      formats: options.format ? [options.format] : [format, FALLBACK_FORMAT],
+      formats: options.format ? [options.format] : [...this.#own, FALLBACK_FORMAT],
     };
     this.fps = options.fps ?? (rate ? rate.frames / rate.seconds : DEFAULT_FPS);
   }
@@ -50,7 +65,10 @@ export class Y4mSource implements Source {
   }
 
   participant(request: Request): Party {
-    const { format, colorEncoding, colorRange } = this.#reader.layout;
+    const { colorEncoding, colorRange } = this.#reader.layout;
+    const own = this.#own;
+    // Deep samples are repacked on their way in.
+    const copies = this.#reader.depth ? 1 : 0;
     const colors = colorEncoding &&
       colorRange && { colorEncodings: [colorEncoding], colorRanges: [colorRange] };
     return {
@@ -61,10 +79,10 @@ export class Y4mSource implements Source {
         // A buffer has no way to say that grey is limited range, so that must be converted.
         ...(colorRange === 'limited' && !colorEncoding
           ? []
-          : [{ formats: [format], constraints: { ...colors } }]),
+          : [{ formats: own, copies, constraints: { ...colors } }]),
         {
-          formats: BLIT_FORMATS.filter((other) => other !== format),
-          copies: 1,
+          formats: BLIT_FORMATS.filter((other) => !own.includes(other)),
+          copies: copies + 1,
           constraints: { ...colors },
         },
       ],
@@ -72,15 +90,26 @@ export class Y4mSource implements Source {
   }
 
   frames(swapchain: Swapchain): AsyncIterable<Frame> {
-    const reader = this.#reader;
     return oneByOne(swapchain, async ({ buffer }) => {
-      if (buffer.layout.format === reader.layout.format) return await reader.read(buffer);
-      this.#staging ??= createPixels(reader.layout);
-      if (!(await reader.read(this.#staging))) return false;
-      using pixels = buffer.access('write');
-      blit(this.#staging, pixels);
-      return true;
+      if (await this.#fill(buffer)) return true;
+      if (!this.endless || !this.#reader.rewinds) return false;
+      await this.#reader.rewind();
+      return await this.#fill(buffer);
     });
+  }
+
+  async #fill(buffer: SharedBuffer): Promise<boolean> {
+    const reader = this.#reader;
+    const { format } = buffer.layout;
+    if (this.#own.includes(format)) return await reader.read(buffer);
+    // On the way to an 8-bit format, the fast loops are those for 8 bits.
+    const via = reader.depth && !isDeep(format) ? reader.depth.narrow : reader.layout.format;
+    if (this.#staging?.layout.format !== via)
+      this.#staging = createPixels({ ...reader.layout, format: via });
+    if (!(await reader.read(this.#staging))) return false;
+    using pixels = buffer.access('write');
+    blit(this.#staging, pixels);
+    return true;
   }
 
   [Symbol.dispose](): void {

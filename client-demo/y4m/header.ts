@@ -1,6 +1,7 @@
 /** The first line of a YUV4MPEG2 stream, such as `YUV4MPEG2 W854 H480 F30:1 Ip C420jpeg`. */
 import { type ColorEncoding, formatInfo, InputError } from 'wlalloc';
 import type { Pixels } from 'wlalloc/devices';
+import { type Depth, deepFormat } from './deep.js';
 
 export const SIGNATURE = 'YUV4MPEG2 ';
 /** Twice the width of 8K. */
@@ -19,6 +20,8 @@ export interface FrameRate {
 export interface Y4mHeader {
   /** A YUV format has both its colour encoding and its range. Grey has a range if it is limited. */
   readonly layout: Pixels['layout'];
+  /** For YUV of more than 8 bits, which the stream does not store as `layout` has it. */
+  readonly depth?: Depth | undefined;
   /** Absent when the stream does not say. */
   readonly rate?: FrameRate | undefined;
   /** As the `I` tag has it: progressive, top or bottom field first, or unknown. Absent: `p`. */
@@ -48,7 +51,7 @@ export function impliedEncoding(height: number): ColorEncoding {
 }
 
 /** All that a header says beside the layout. */
-export type Y4mTags = Omit<Y4mHeader, 'layout'>;
+export type Y4mTags = Omit<Y4mHeader, 'layout' | 'depth'>;
 
 export function tagOf(format: string): string | undefined {
   return [...FORMAT_BY_TAG].find(([, name]) => name === format)?.[0];
@@ -64,7 +67,7 @@ export function parseHeader(line: string): Y4mHeader {
   const width = parseSide('width', tag('W'));
   const height = parseSide('height', tag('H'));
   // Early writers gave the subsampling only as an extension.
-  const format = parseFormat(tag('C') ?? tag('XYSCSS=')?.toLowerCase() ?? '420');
+  const { format, depth } = parseFormat(tag('C') ?? tag('XYSCSS=')?.toLowerCase() ?? '420');
   const yuv = formatInfo(format)?.yuv;
   const colorRange = parseRange(tag('XCOLORRANGE=') ?? (yuv ? 'LIMITED' : 'FULL'));
   const colors = yuv
@@ -72,6 +75,7 @@ export function parseHeader(line: string): Y4mHeader {
     : colorRange === 'limited' && { colorRange };
   return {
     layout: { width, height, format, ...colors },
+    depth,
     rate: parseRate(tag('F') ?? '0:0'),
     interlacing: parseInterlacing(tag('I')),
     pixelAspect: parseAspect(tag('A')),
@@ -94,11 +98,12 @@ function parseSide(name: string, text: string | undefined): number {
   throw new InputError(`the ${name} must be from 1 to ${MAX_SIDE}, not ${quoted(text)}`);
 }
 
-function parseFormat(text: string): string {
+function parseFormat(text: string): { format: string; depth?: Depth } {
   const format = FORMAT_BY_TAG.get(text);
-  if (format) return format;
+  const found = format ? { format } : deepFormat(text);
+  if (found) return found;
   throw new InputError(
-    `the colour space ${quoted(text)} is not supported, only 8-bit 420, 422, 444 and 411, and ` +
+    `the colour space ${quoted(text)} is not supported, only 420, 422, 444, 411 and ` +
       "mono: convert it with ffmpeg's -pix_fmt yuv420p",
   );
 }

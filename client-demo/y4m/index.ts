@@ -1,3 +1,4 @@
+export { isDeep } from './deep.js';
 export type { FrameRate, Y4mTags } from './header.js';
 export { Y4mReader } from './reader.js';
 export { Y4mWriter } from './writer.js';

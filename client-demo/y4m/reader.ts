@@ -1,7 +1,8 @@
 import { isatty } from 'node:tty';
 import { getSystemErrorMap } from 'node:util';
 import { formatInfo, InputError, planeExtent } from 'wlalloc';
-import { InputFile, type Pixels, type SharedBuffer } from 'wlalloc/devices';
+import { InputFile, type Pixels, SharedBuffer } from 'wlalloc/devices';
+import { type Depth, repack } from './deep.js';
 import {
   type FrameRate,
   MAX_LINE_BYTES,
@@ -13,44 +14,83 @@ import {
 const STDIN = 0;
 const FRAME = 'FRAME';
 
+/** What is known of a stream that another program makes of a file, and that Y4M cannot say. */
+export interface Origin extends Pick<Pixels['layout'], 'colorEncoding' | 'colorRange'> {
+  readonly name: string;
+  /** To read in place of the path. */
+  readonly fd?: number;
+}
+
 /**
  * Reads a YUV4MPEG2 file or pipe. It never reads ahead, so every byte of a frame goes from the kernel
- * straight to its place in the target. Whatever is wrong with the input is an `InputError`.
+ * straight to its place in the target, unless the stream has a `depth`. Whatever is wrong with the input is an `InputError`.
  */
 export class Y4mReader implements Y4mHeader, Disposable {
   /** For messages: the path, or `standard input`. */
   readonly name: string;
   readonly layout: Pixels['layout'];
+  readonly depth: Depth | undefined;
+  /** How many frames a regular file has room for. */
+  readonly length: number | undefined;
   readonly rate: FrameRate | undefined;
   readonly interlacing: Y4mHeader['interlacing'];
   readonly pixelAspect: Y4mHeader['pixelAspect'];
-  readonly #file: InputFile;
+  readonly #path: string;
+  readonly #header: string;
   readonly #frameBytes: number;
+  #file: InputFile;
+  #unpacked: Uint8Array | undefined;
   #frames = 0;
 
   /** Opens `path`, or standard input for `-`, and reads the header. */
-  static async open(path: string, signal?: AbortSignal): Promise<Y4mReader> {
-    const name = path === '-' ? 'standard input' : path;
+  static async open(path: string, signal?: AbortSignal, origin?: Origin): Promise<Y4mReader> {
+    const name = origin?.name ?? (path === '-' ? 'standard input' : path);
     let file: InputFile | undefined;
     try {
       if (path === '-' && isatty(STDIN)) throw new InputError('it is a terminal, not a Y4M stream');
-      file = new InputFile(path === '-' ? STDIN : path);
-      return new Y4mReader(name, file, await readHeader(file, signal));
+      file = new InputFile(origin?.fd ?? (path === '-' ? STDIN : path));
+      return new Y4mReader(name, path, file, await readHeader(file, signal), origin);
     } catch (error) {
       file?.[Symbol.dispose]();
       throw blame(name, error);
     }
   }
 
-  private constructor(name: string, file: InputFile, header: Y4mHeader) {
+  private constructor(name: string, path: string, file: InputFile, line: string, origin?: Origin) {
+    const header = parseHeader(line);
     const { layout } = header;
     this.name = name;
-    this.layout = layout;
+    this.layout = origin
+      ? { ...layout, colorEncoding: origin.colorEncoding, colorRange: origin.colorRange }
+      : layout;
+    this.depth = header.depth;
     this.rate = header.rate;
     this.interlacing = header.interlacing;
     this.pixelAspect = header.pixelAspect;
+    this.#path = path;
+    this.#header = line;
     this.#file = file;
     this.#frameBytes = frameBytes(layout);
+    const body = file.size && file.size - `${SIGNATURE}${line}\n`.length;
+    this.length = body && Math.floor(body / (`${FRAME}\n`.length + this.#frameBytes));
+  }
+
+  /** Whether it is a regular file that was opened by its path. */
+  get rewinds(): boolean {
+    return this.#path !== '-' && this.#file.size !== undefined;
+  }
+
+  /** Goes back to the first frame of a file that `rewinds`. */
+  async rewind(signal?: AbortSignal): Promise<void> {
+    try {
+      const again = new InputFile(this.#path);
+      this.#file[Symbol.dispose]();
+      this.#file = again;
+      this.#frames = 0;
+      this.#checkAgain(await readHeader(again, signal));
+    } catch (error) {
+      throw blame(this.name, error);
+    }
   }
 
   /** Whether frames are copied on their way in, as they must be from some file systems. */
@@ -61,15 +101,19 @@ export class Y4mReader implements Y4mHeader, Disposable {
   /**
    * Reads the next frame into a target of the stream's size and format, or resolves to false at the
    * end. For another format, read into `createPixels(reader.layout)` and `blit` from there. After a
-   * rejection the stream has lost its place.
+   * rejection the stream has lost its place. A deep stream also fills its `depth.narrow` format.
    */
   async read(target: SharedBuffer | Pixels, signal?: AbortSignal): Promise<boolean> {
-    const [has, needs] = [describe(target.layout), describe(this.layout)];
+    const format =
+      target.layout.format === this.depth?.narrow ? this.depth.narrow : this.layout.format;
+    const [has, needs] = [describe(target.layout), describe({ ...this.layout, format })];
     if (has !== needs) throw new RangeError(`cannot read a ${needs} frame into a ${has} buffer`);
     const frame = `frame ${this.#frames + 1}`;
     try {
       if (!(await this.#readFrameLine(frame, signal))) return false;
-      const count = await this.#file.readPicture(target, { signal });
+      const count = this.depth
+        ? await this.#readDeep(target, this.depth, signal)
+        : await this.#file.readPicture(target, { signal });
       if (count < this.#frameBytes) {
         throw new InputError(`truncated: ${frame} has ${count} of its ${this.#frameBytes} bytes`);
       }
@@ -85,10 +129,34 @@ export class Y4mReader implements Y4mHeader, Disposable {
     this.#file[Symbol.dispose]();
   }
 
+  async #readDeep(
+    target: SharedBuffer | Pixels,
+    depth: Depth,
+    signal?: AbortSignal,
+  ): Promise<number> {
+    this.#unpacked ??= new Uint8Array(this.#frameBytes);
+    const count = await this.#file.read(this.#unpacked, { signal });
+    if (target instanceof SharedBuffer) {
+      using pixels = target.access('write');
+      repack(this.#unpacked, depth, pixels);
+    } else repack(this.#unpacked, depth, target);
+    return count;
+  }
+
+  #checkAgain(header: string): void {
+    if (header !== this.#header) throw new InputError('it goes on with a different header');
+  }
+
   async #readFrameLine(frame: string, signal?: AbortSignal): Promise<boolean> {
     const start = await readText(this.#file, FRAME.length + 1, signal);
     if (start === '' && this.#frames === 0) throw new InputError('it has a header but no frames');
     if (start === '') return false;
+    // Streams that were joined end to end, as a loop's are.
+    if (start === SIGNATURE.slice(0, start.length) && this.#frames > 0) {
+      const line = start + (await readRestOfLine(this.#file, start, 'a second header', signal));
+      this.#checkAgain(line.slice(SIGNATURE.length));
+      return await this.#readFrameLine(frame, signal);
+    }
     if (start === `${FRAME} `) {
       await readRestOfLine(this.#file, start, `the FRAME line of ${frame}`, signal);
     } else if (FRAME.startsWith(start)) {
@@ -103,16 +171,17 @@ export class Y4mReader implements Y4mHeader, Disposable {
   }
 }
 
-async function readHeader(file: InputFile, signal?: AbortSignal): Promise<Y4mHeader> {
+/** What follows the signature. */
+async function readHeader(file: InputFile, signal?: AbortSignal): Promise<string> {
   const start = await readText(file, SIGNATURE.length, signal);
   if (start === '') throw new InputError('it is empty');
   if (start !== SIGNATURE) {
     throw new InputError(
-      'it does not start with YUV4MPEG2, so it is not Y4M: `ffmpeg -i VIDEO -pix_fmt yuv420p ' +
-        'clip.y4m` makes one',
+      'it does not start with YUV4MPEG2, so it is not Y4M. Other videos play from a file with ' +
+        'its own extension, or through `ffmpeg -i VIDEO -f yuv4mpegpipe -`',
     );
   }
-  return parseHeader(await readRestOfLine(file, start, 'the header', signal));
+  return await readRestOfLine(file, start, 'the header', signal);
 }
 
 async function readText(file: InputFile, length: number, signal?: AbortSignal): Promise<string> {

@@ -28,14 +28,16 @@ export class Y4mWriter implements Disposable {
   #writing = false;
   #disposed = false;
 
-  /** Creates or empties a file, or waits until a named pipe has a reader. */
-  static async open(path: string, signal?: AbortSignal): Promise<Y4mWriter> {
-    const fd = await openForWriting(path, signal);
+  /** Creates or empties a file, waits until a named pipe has a reader, or takes over a descriptor. */
+  static async open(target: string | number, signal?: AbortSignal): Promise<Y4mWriter> {
+    const fd = typeof target === 'number' ? target : await openForWriting(target, signal);
     try {
       // As a socket, a full pipe is waited for on the event loop and holds no thread.
-      const output = fstatSync(fd).isFIFO()
-        ? new Socket({ fd, readable: false })
-        : createWriteStream(path, { fd });
+      const status = fstatSync(fd);
+      const output =
+        status.isFIFO() || status.isSocket()
+          ? new Socket({ fd, readable: false })
+          : createWriteStream('', { fd });
       return new Y4mWriter(output);
     } catch (error) {
       closeSync(fd);

@@ -22,6 +22,11 @@ export interface WindowOptions {
   readonly appId?: string;
   /** Asks to start fullscreen. Mutter and wlroots put no other window on a plane. */
   readonly fullscreen?: boolean;
+  /**
+   * The size to start at, in surface coordinates. The compositor scales the picture to fit within it.
+   * By default the window has the picture's own size.
+   */
+  readonly size?: { readonly width: number; readonly height: number };
 }
 
 /**
@@ -85,6 +90,7 @@ class Toplevel implements Window {
   #obeyed = this.#room;
 
   constructor(display: Display, registry: Registry, options: WindowOptions) {
+    if (options.size) this.#chosen = checkedSize(options.size);
     using setup = new Cleanup();
     const shell = setup.use(registry.bind(XdgWmBase));
     shell.on({ ping: (serial) => shell.pong(serial) });
@@ -224,6 +230,11 @@ export async function createWindow(display: Display, options: WindowOptions): Pr
 function modeOf({ states }: Configure): Room['mode'] {
   if (states.includes(fullscreen)) return 'fullscreen';
   return FILLING.some((state) => states.includes(state)) ? 'filled' : 'floating';
+}
+
+function checkedSize({ width, height }: Size): Size {
+  if ([width, height].every((side) => Number.isInteger(side) && side > 0)) return { width, height };
+  throw new RangeError(`size: each side must be a whole number above 0, not ${width}x${height}`);
 }
 
 function sizeOf(width: number, height: number): Size {

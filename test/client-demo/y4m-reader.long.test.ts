@@ -64,7 +64,7 @@ test.each([
   ["the width must be from 1 to 16384, not '16385'", 'YUV4MPEG2 W16385 H3\n'],
   ["the height must be from 1 to 16384, not '0'", 'YUV4MPEG2 W3 H0\n'],
   ["not '?[2J'", 'YUV4MPEG2 W\x1b[2J H3\n'],
-  ["the colour space '420p10' is not supported", 'YUV4MPEG2 W3 H3 C420p10\n'],
+  ["the colour space '444alpha' is not supported", 'YUV4MPEG2 W3 H3 C444alpha\n'],
   ['LIMITED or FULL', 'YUV4MPEG2 W3 H3 XCOLORRANGE=WIDE\n'],
   ['a ratio such as 30:1', 'YUV4MPEG2 W3 H3 F29.97\n'],
   ['30:0 is not between', 'YUV4MPEG2 W3 H3 F30:0\n'],

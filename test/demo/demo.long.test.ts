@@ -257,7 +257,6 @@ describe.skipIf(lacks('bwrap', 'ffmpeg'))('wlalloc demo', () => {
       [['demo', '--source', '/dev/null'], 1, /\/dev\/null/],
       [['demo', '--source', cut], 2, /cut\.y4m: truncated: frame 3/],
       [['demo', '--source', CLI], 2, /not Y4M/],
-      [['demo', '--source', clip, '--size', '32x32'], 2, /is 64x48, not 32x32/],
       [['demo', '--source', clip, '--record', clip], 2, /the same file/],
       [
         ['demo', '--record', session.file('new'), '--screenshot', session.file('new')],
