@@ -1,9 +1,9 @@
 // Converts a 1080p picture of noise to XRGB8888, and prints the nanoseconds that one conversion
 // took.
 //
-//   libyuv NV12|YUYV N
+//   libyuv NV12|YUYV N fastest|baseline
 //
-// N more conversions come first, untimed.
+// N more conversions come first, untimed. `baseline` switches AVX and all that came after it off.
 #include <libyuv.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -29,14 +29,18 @@ static double run(void (*convert)(void), long count) {
 }
 
 int main(int argc, char** argv) {
-  const char* format = argc == 3 ? argv[1] : "";
+  const char* format = argc == 4 ? argv[1] : "";
   void (*convert)(void) = NULL;
   if (strcmp(format, "NV12") == 0) convert = from_nv12;
   if (strcmp(format, "YUYV") == 0) convert = from_yuyv;
   long count = convert ? atol(argv[2]) : 0;
   if (count < 1) {
-    fputs("usage: libyuv NV12|YUYV COUNT\n", stderr);
+    fputs("usage: libyuv NV12|YUYV COUNT fastest|baseline\n", stderr);
     return 2;
+  }
+  if (strcmp(argv[3], "baseline") == 0) {
+    MaskCpuFlags(kCpuInitialized | kCpuHasX86 | kCpuHasSSE2 | kCpuHasSSSE3 | kCpuHasSSE41 |
+                 kCpuHasSSE42 | kCpuHasERMS);
   }
   for (size_t i = 0; i < sizeof source; i++) source[i] = rand();
   run(convert, count);

@@ -8,6 +8,9 @@ import { FULL_HD } from '../stream.js';
 import type { Row } from '../table.js';
 
 const CONVERSIONS = 100;
+/** Which loops, and how many times libyuv's time they may take. Only x86 has AVX2 to switch off. */
+const LIMITS = new Map<'fastest' | 'baseline', number>([['fastest', 1.25]]);
+if (process.arch === 'x64') LIMITS.set('baseline', 1.5);
 
 export async function measure(rig: Rig): Promise<Row[]> {
   need('cc', '/usr/include/libyuv.h');
@@ -18,21 +21,18 @@ export async function measure(rig: Rig): Promise<Row[]> {
   for (const format of ['NV12', 'YUYV']) {
     const source = createPixels({ ...FULL_HD, format });
     for (const { bytes } of source.planes) randomFillSync(bytes);
-    const convert = (loops: 'fastest' | 'portable', count: number) => () => {
-      chooseLoops(loops);
-      return timing(count, () => blit(source, target))();
-    };
-    const { portable, fastest, theirs } = await inTurn(9, {
-      portable: convert('portable', CONVERSIONS / 10),
-      fastest: convert('fastest', CONVERSIONS),
-      theirs: () => rig.result([libyuv, format, String(CONVERSIONS)]),
-    });
-    const peer = ['libyuv', theirs] as const;
-    const work = `Composited fallback, 1080p ${format} to XRGB8888 (${chooseLoops('fastest')})`;
-    rows.push(
-      { work, unit: 'time', ours: fastest, peer, target: { times: 1.25 } },
-      { work: 'The same with the portable loops', unit: 'time', ours: portable, peer },
-    );
+    for (const [loops, times] of LIMITS) {
+      const name = chooseLoops(loops);
+      const { ours, theirs } = await inTurn(9, {
+        ours: timing(CONVERSIONS, () => blit(source, target)),
+        theirs: () => rig.result([libyuv, format, String(CONVERSIONS), loops]),
+      });
+      const [work, peer] =
+        loops === 'fastest'
+          ? [`Composited fallback, 1080p ${format} to XRGB8888 (${name})`, 'libyuv']
+          : [`The same without AVX2 (${name})`, 'libyuv without AVX2'];
+      rows.push({ work, unit: 'time', ours, peer: [peer, theirs], target: { times } });
+    }
   }
   return rows;
 }

@@ -61,17 +61,17 @@ void Require(Napi::Env env, bool condition, const char* problem);
 // 8-bit YUV in which two pixels of a row share their chroma.
 struct YuvCoding {
   enum Packing { kPlanar, kSemiPlanar, kLumaFirst, kChromaFirst };
-  static constexpr int LumaStep(Packing packing) { return packing >= kLumaFirst ? 2 : 1; }
-  static constexpr int ChromaStep(Packing packing) {
-    return packing == kPlanar ? 1 : 2 * LumaStep(packing);
-  }
 
   Packing packing;
   bool v_first;
-  // R, G and B are sums in 64ths of a level: luma * gain / 256, the bias, and for U and for V
-  // (sample - 128) * weight / 128.
-  int16_t gain, bias, red_v, green_u, green_v, blue_u;
+  // R, G and B are signed sums of 16 bits: a bias, and sample * weight / 256 for Y, U and V. Green
+  // subtracts its chroma, so that no weight is negative.
+  uint16_t red, green, blue;
+  uint16_t gain, red_v, green_u, green_v, blue_u;
 };
+
+// The bits of such a sum that lie below a level. With more, the brightest blue would overflow.
+constexpr int kFraction = 5;
 
 // The first samples of a row, or of its part from an even column on.
 struct YuvStart {
@@ -88,8 +88,8 @@ struct Loops {
 };
 
 const Loops& ChosenLoops();
-// Null unless this CPU has AVX2.
-const Loops* Avx2Loops();
+// Null unless this CPU has the instructions that cpu.h names.
+const Loops* ExtendedLoops();
 
 // Converts rows of any format to ARGB8888.
 class Decoder {

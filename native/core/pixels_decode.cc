@@ -93,14 +93,29 @@ std::optional<YuvCoding> YuvCodingOf(const Image& image) {
   YuvCoding yuv{};
   yuv.packing = *packing;
   yuv.v_first = v_first;
-  yuv.gain = std::lround(red[0] * 64 * 256);
-  // The half level makes the final shift round to nearest.
-  yuv.bias = std::lround((red[3] + 128 * red[2] + 0.5f) * 64);
-  yuv.red_v = std::lround(red[2] * 64 * 128);
-  yuv.green_u = std::lround(green[1] * 64 * 128);
-  yuv.green_v = std::lround(green[2] * 64 * 128);
-  yuv.blue_u = std::lround(blue[1] * 64 * 128);
+  auto weight = [](float factor) { return std::lround(std::abs(factor) * (256 << kFraction)); };
+  yuv.gain = weight(red[0]);
+  yuv.red_v = weight(red[2]);
+  yuv.green_u = weight(green[1]);
+  yuv.green_v = weight(green[2]);
+  yuv.blue_u = weight(blue[1]);
+  // Half a level makes the final shift round to nearest. Each colour takes away exactly what
+  // neutral chroma adds to it, so that grey stays grey.
+  long black = std::lround((red[3] + 128.0 * red[2] + 0.5) * (1 << kFraction));
+  yuv.red = black - yuv.red_v / 2;
+  yuv.green = black + yuv.green_u / 2 + yuv.green_v / 2;
+  yuv.blue = black - yuv.blue_u / 2;
   return yuv;
+}
+
+uint32_t LevelOf(int16_t sum) { return std::clamp(sum >> kFraction, 0, 255); }
+
+// The vector loop's arithmetic for one pixel, at the ends of a row.
+uint32_t YuvPixel(const YuvCoding& yuv, const YuvStart& at) {
+  int luma = *at.luma * yuv.gain >> 8, u = *at.u, v = *at.v;
+  return kOpaque | LevelOf(luma + yuv.red + (v * yuv.red_v >> 8)) << 16 |
+         LevelOf(luma + yuv.green - (u * yuv.green_u >> 8) - (v * yuv.green_v >> 8)) << 8 |
+         LevelOf(luma + yuv.blue + (u * yuv.blue_u >> 8));
 }
 
 }  // namespace
@@ -110,17 +125,17 @@ Decoder::Decoder(const Image& image)
 
 void Decoder::Decode(int x, int y, int count, Argb* out) const {
   if (rgb32_) return DecodeRgb32(image_, x, y, count, out);
-  int done = 0;
-  if (yuv_) {
-    done = x & 1;
-    if (done) DecodeAny(image_, x, y, 1, out);
-    auto start = [y, x = x + done](const Channel& channel) {
-      return channel.Row(y) + (x >> channel.x_shift) * channel.step;
+  if (!yuv_) return DecodeAny(image_, x, y, count, out);
+  auto start = [&](int done) -> YuvStart {
+    auto sample = [&](const Channel& channel) {
+      return channel.Row(y) + ((x + done) >> channel.x_shift) * channel.step;
     };
-    const auto& [luma, u, v, alpha] = image_.channels;
-    done += loops_.yuv(*yuv_, {start(luma), start(u), start(v)}, count - done, out + done);
-  }
-  if (done < count) DecodeAny(image_, x + done, y, count - done, out + done);
+    return {sample(image_.channels[0]), sample(image_.channels[1]), sample(image_.channels[2])};
+  };
+  int done = x & 1;
+  if (done) out[0] = YuvPixel(*yuv_, start(0));
+  done += loops_.yuv(*yuv_, start(done), count - done, out + done);
+  for (; done < count; done++) out[done] = YuvPixel(*yuv_, start(done));
 }
 
 }  // namespace wlalloc

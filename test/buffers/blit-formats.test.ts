@@ -47,7 +47,7 @@ const SAMPLES = {
   XYUV8888: (at, x, y) => [2, 1, 0].map((byte) => at(0, 4 * x + byte, y)),
 };
 
-describe.each(['fastest', 'portable'] as const)('the %s loops', (choice) => {
+describe.each(['fastest', 'baseline'] as const)('the %s loops', (choice) => {
   beforeAll(() => void chooseLoops(choice));
   afterAll(() => void chooseLoops('fastest'));
 
@@ -88,11 +88,6 @@ describe.each(['fastest', 'portable'] as const)('the %s loops', (choice) => {
     );
     expect(packed(target)).toEqual(expected);
   });
-});
-
-test('the portable loops can be forced', () => {
-  expect(chooseLoops('portable')).toBe('portable');
-  chooseLoops('fastest');
 });
 
 const IN_BLOCKS = ['NV15', 'NV20', 'NV30', 'P030', 'X0L0', 'Y0L0', 'X0L2', 'Y0L2'];

@@ -33,7 +33,7 @@ const native = coreAddon<{
   repackPixels(from: Described, to: Described): void;
   copyRows(from: Plane, to: Plane, rowBytes: number, rows: number): void;
   fillRows(unit: Uint8Array, to: Plane, rowBytes: number, rows: number): void;
-  chooseLoops(portable: boolean): string;
+  chooseLoops(baseline: boolean): string;
 }>();
 
 function described({ width, height, planes, coding }: Image, role: 'decode' | 'encode') {
@@ -80,7 +80,10 @@ function forEachPlane(
   }
 }
 
-/** For tests and benchmarks: sets the process's loops, and returns their name. */
-export function chooseLoops(choice: 'fastest' | 'portable'): string {
-  return native.chooseLoops(choice === 'portable');
+/**
+ * For tests and benchmarks: sets the process's loops, and returns their name: `avx2`, `sse2`, `neon`
+ * or `generic`. The baseline is what every CPU of the architecture has.
+ */
+export function chooseLoops(choice: 'fastest' | 'baseline'): string {
+  return native.chooseLoops(choice === 'baseline');
 }
