@@ -1,3 +1,4 @@
+import { kMaxLength } from 'node:buffer';
 import { coreAddon } from './addon.js';
 import type { CpuAccess } from './dmabuf.js';
 import type { BorrowedFd } from './fd.js';
@@ -14,6 +15,10 @@ export class Mapping implements Disposable {
   readonly bytes: Uint8Array<ArrayBuffer>;
 
   constructor(fd: BorrowedFd, size: number, access: CpuAccess, offset = 0) {
+    // The longest typed array. In a 32-bit Node it is just under 1 GiB.
+    if (size > kMaxLength) {
+      throw new RangeError(`cannot map ${size} bytes: this Node maps at most ${kMaxLength} bytes`);
+    }
     this.bytes = new Uint8Array(native.mapFd(fd.raw, size, access === 'write', offset));
   }
 
