@@ -1,4 +1,4 @@
-import { fstatSync } from 'node:fs';
+import { type BigIntStats, fstatSync } from 'node:fs';
 import type { Quotas } from '../config/config.js';
 import type { Agreement, AllocatorProperties, BufferLayout } from '../negotiation/index.js';
 import { dmabufSize } from '../sys/dmabuf.js';
@@ -58,12 +58,11 @@ export class Ledger implements Disposable {
   record(identity: string, { buffers, layout, allocator }: Pool): string | undefined {
     try {
       const files = buffers.flatMap(({ fds, dmabuf }) =>
-        fds.map((fd) => ({
-          fd,
-          dmabuf,
-          inode: inodeOf(fd),
-          size: dmabuf ? dmabufSize(fd) : fstatSync(fd.raw).size,
-        })),
+        fds.map((fd) => {
+          const stats = statsOf(fd);
+          const size = dmabuf ? dmabufSize(fd) : Number(stats.size);
+          return { fd, dmabuf, inode: inodeOf(stats), size };
+        }),
       );
       const excess = this.#makeRoom(
         identity,
@@ -91,7 +90,7 @@ export class Ledger implements Disposable {
 
   /** The layout that the memory behind `fd` was allocated with, if it came from here. */
   describe(fd: BorrowedFd): BufferLayout | undefined {
-    return this.#layouts.size === 0 ? undefined : this.#layouts.get(inodeOf(fd));
+    return this.#layouts.size === 0 ? undefined : this.#layouts.get(inodeOf(statsOf(fd)));
   }
 
   /** The `Server` counts objects, and has a default of its own. */
@@ -179,7 +178,10 @@ function amountsOf(
   return { bytes, contiguousBytes: from.contiguous ? bytes : 0, buffers: count * sizes.length };
 }
 
-function inodeOf(fd: BorrowedFd): string {
-  const { dev, ino } = fstatSync(fd.raw, { bigint: true });
+function statsOf(fd: BorrowedFd): BigIntStats {
+  return fstatSync(fd.raw, { bigint: true });
+}
+
+function inodeOf({ dev, ino }: BigIntStats): string {
   return `${dev}:${ino}`;
 }

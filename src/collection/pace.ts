@@ -61,14 +61,15 @@ export class Pace {
   bill<Result>(identity: string, work: () => Result): Result {
     if (this.#billing) return work();
     this.#billing = true;
-    const [start, cpuAtStart] = [performance.now(), process.cpuUsage()];
+    const start = performance.now();
+    const cpuAtStart = process.cpuUsage();
     try {
       return work();
     } finally {
       this.#billing = false;
+      const elapsed = performance.now() - start;
       // On a busy machine the clock runs on while other programs have the processor.
-      const { user, system } = process.cpuUsage(cpuAtStart);
-      const spent = Math.min(performance.now() - start, (user + system) / 1000);
+      const spent = elapsed > FREE_MS ? Math.min(elapsed, cpuMsSince(cpuAtStart)) : 0;
       if (spent > FREE_MS) this.#laneOf(identity).restMs += spent * REST_FACTOR;
     }
   }
@@ -95,4 +96,9 @@ export class Pace {
     }
     this.#lanes.delete(identity);
   }
+}
+
+function cpuMsSince(start: NodeJS.CpuUsage): number {
+  const { user, system } = process.cpuUsage(start);
+  return (user + system) / 1000;
 }

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { type Allocator, checkAllocators } from '../allocators/allocator.js';
 import type { SharedBuffer } from '../buffers/buffer.js';
 import { type Party, tryImport } from '../devices/device.js';
@@ -20,6 +19,7 @@ import { type Closable, closable } from '../sys/closable.js';
 import { messageOf } from '../sys/errors.js';
 import { type RefusalRecord, Refusals } from './refusals.js';
 import { search } from './search.js';
+import { isSameLayout, plannedLayout } from './terms.js';
 
 /** Identical buffers that every party has agreed to. Disposing the pool disposes them. */
 export interface Pool extends Closable {
@@ -81,10 +81,15 @@ export async function attempt(
   if (!allocator) return { refusal: refusalOf(candidate, 'it has been removed') };
   using made = new Cleanup();
   try {
+    const plan = candidate.planes && plannedLayout(candidate);
     const first = made.use(bufferFrom(await allocator.allocate(candidate)));
     const { layout } = first;
-    const real = await solve({ ...scenario, existing: existingOf(layout, candidate) });
-    const agreement = readBack(scenario, candidate, real);
+    // The negotiation that made the plan has held it against every party already.
+    const asPlanned = plan && isSameLayout(layout, plan);
+    const existing = existingOf(layout, candidate);
+    const agreement = asPlanned
+      ? candidate
+      : readBack(scenario, candidate, await solve({ ...scenario, existing }));
     if (!('ok' in agreement)) return { refusal: agreement };
     const refusal = tryImports(scenario.participants, agreement, [first]);
     if (refusal) return { refusal };
@@ -92,7 +97,7 @@ export async function attempt(
     const buffers = [first];
     while (buffers.length < candidate.count) {
       const next = made.use(bufferFrom(await allocator.allocate(candidate)));
-      if (!isDeepStrictEqual(next.layout, layout)) throw new Error('its buffers differ in layout');
+      if (!isSameLayout(next.layout, layout)) throw new Error('its buffers differ in layout');
       buffers.push(next);
     }
     const later = tryImports(scenario.participants, agreement, buffers.slice(1));

@@ -59,8 +59,9 @@ export class Account {
   /** Says, with the numbers, why `amounts` does not fit; or nothing when it does. */
   excess(amounts: Partial<Quota>): string | undefined {
     for (const kind of KINDS) {
-      const [wanted, used, quota] = [amounts[kind] ?? 0, this.used[kind], this.quota[kind]];
-      if (wanted > 0 && used + wanted > quota) {
+      const wanted = amounts[kind] ?? 0;
+      if (wanted > 0 && this.used[kind] + wanted > this.quota[kind]) {
+        const [used, quota] = [this.used[kind], this.quota[kind]];
         return `over quota for ${this.holder}: ${used} of ${quota} ${UNITS[kind]} in use, and ${wanted} more needed`;
       }
     }

@@ -35,7 +35,7 @@ export function mergedOf({ copies, constraints, capabilities }: Agreement): Merg
   return { copies, constraints, capabilities };
 }
 
-/** @internal The layout that an agreement would have, before any driver has had its say. */
+/** @internal The layout that an agreement would have, before any driver has had its say. It is a copy. */
 export function plannedLayout(agreement: Agreement): BufferLayout {
   const { width, height, rows, format, modifier, sizes, colorEncoding, colorRange } = agreement;
   return {
@@ -44,9 +44,36 @@ export function plannedLayout(agreement: Agreement): BufferLayout {
     rows,
     format,
     modifier,
-    planes: agreement.planes ?? [],
-    sizes,
+    planes: agreement.planes?.map(({ offset, stride }) => ({ offset, stride })) ?? [],
+    sizes: sizes.slice(),
     ...(colorEncoding && { colorEncoding, colorRange }),
     ...(agreement.protected !== undefined && { protected: agreement.protected }),
   };
+}
+
+const SCALARS = Object.keys({
+  width: true,
+  height: true,
+  rows: true,
+  format: true,
+  modifier: true,
+  colorEncoding: true,
+  colorRange: true,
+  protected: true,
+} satisfies Record<Scalar, true>) as Scalar[];
+
+type Scalar = Exclude<keyof BufferLayout, 'planes' | 'sizes'>;
+
+/** @internal */
+export function isSameLayout(a: BufferLayout, b: BufferLayout): boolean {
+  return (
+    SCALARS.every((field) => a[field] === b[field]) &&
+    a.sizes.length === b.sizes.length &&
+    a.sizes.every((size, index) => size === b.sizes[index]) &&
+    a.planes.length === b.planes.length &&
+    a.planes.every(
+      ({ offset, stride }, index) =>
+        offset === b.planes[index]?.offset && stride === b.planes[index].stride,
+    )
+  );
 }
