@@ -4,11 +4,11 @@ import { LIMITS } from './limits.js';
 import type { Output } from './outputs/output.js';
 import { whyUnreadable } from './scene/draw.js';
 
-const COMPOSITION: CapabilitySet = {
+const COMPOSITION = byTransport({
   formats: BLIT_FORMATS,
   copies: 1,
   constraints: { maxWidth: LIMITS.dimension, maxHeight: LIMITS.dimension, cpuReads: true },
-};
+});
 
 /**
  * The display as a party to a negotiation: the planes' sets, which cost no copy, and composition,
@@ -36,7 +36,7 @@ export function displayParty(
     ...planes,
     // One buffer is on screen while the next waits for the flip.
     buffers: planes.buffers ?? { held: 2, slack: 1 },
-    sets: [...origins.keys(), ...byTransport(COMPOSITION)],
+    sets: [...origins.keys(), ...COMPOSITION],
     tryImport: (buffer: SharedBuffer, set, allocator) =>
       set.copies
         ? whyUnreadable(buffer)

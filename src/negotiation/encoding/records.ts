@@ -12,7 +12,8 @@ const tooLarge = (bytes: number) =>
   new InputError(`${bytes} encoded bytes, over the limit of ${MAX_SETS_BYTES}`);
 
 export class Writer {
-  #bytes = Buffer.alloc(256);
+  /** A slice of Node's pool, which costs much less than memory of its own. `finish` copies it. */
+  #bytes = Buffer.allocUnsafe(256).fill(0);
   #length = 0;
 
   constructor() {
