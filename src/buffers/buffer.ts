@@ -1,9 +1,12 @@
 import type { BufferLayout } from '../negotiation/index.js';
+import { checkObject, refuse } from '../negotiation/input/arguments.js';
 import { Cleanup } from '../sys/cleanup.js';
+import { type Closable, closable } from '../sys/closable.js';
 import { beginCpuAccess, type CpuAccess, endCpuAccess, isDmabufIdle } from '../sys/dmabuf.js';
 import { type BorrowedFd, OwnedFd } from '../sys/fd.js';
 import { Mapping } from '../sys/mapping.js';
 import { FdWatcher, READABLE, WRITABLE } from '../sys/watch.js';
+import { checkAccess, readOnly } from './arguments.js';
 
 /** A picture in memory that the CPU can reach. */
 export interface Pixels {
@@ -24,12 +27,12 @@ export interface BufferPlane {
 
 interface Mapped {
   readonly access: CpuAccess;
-  readonly planes: Pixels['planes'];
+  readonly planes: Readonly<Record<CpuAccess, Pixels['planes']>>;
   readonly mappings: readonly Mapping[];
 }
 
 /** One picture's memory: its fds and their layout. Disposing it closes and unmaps them. */
-export class SharedBuffer implements Disposable {
+export class SharedBuffer implements Closable {
   readonly layout: BufferLayout;
   /** False for a memfd, which no device can import. */
   readonly dmabuf: boolean;
@@ -42,6 +45,7 @@ export class SharedBuffer implements Disposable {
 
   /** Moves `fds`, one for each entry of `layout.sizes`. It trusts the layout. */
   constructor(layout: BufferLayout, fds: readonly OwnedFd[], dmabuf: boolean) {
+    checkParts(layout, fds);
     if (fds.length !== layout.sizes.length) {
       throw new RangeError(`the layout needs ${layout.sizes.length} fds, not ${fds.length}`);
     }
@@ -67,13 +71,19 @@ export class SharedBuffer implements Disposable {
 
   /**
    * Opens the pixels to the CPU until the result is disposed. The mapping is made once and kept.
-   * This blocks while a device is still working on the buffer; see `whenIdle`. Writing through
-   * `read` access may end the process with SIGSEGV.
+   * This blocks while a device is still working on the buffer; see `whenIdle`. `write` allows
+   * reading too. With `read`, the library refuses the pixels as a target, and bytes that are
+   * stored into them may be lost, with a process warning. Once the buffer is closed they are empty.
    */
-  access(access: CpuAccess): Pixels & Disposable {
-    const { planes } = this.#map(access);
+  access(access: CpuAccess): Pixels & Closable {
+    checkAccess(access);
+    const mapped = this.#map(access);
     const synced = this.dmabuf ? this.#fds : [];
     using undo = new Cleanup();
+    if (mapped.access === 'read') {
+      this.#discardWrites(mapped);
+      undo.defer(() => this.#discardWrites(mapped));
+    }
     for (const fd of synced) {
       beginCpuAccess(fd, access);
       undo.defer(() => {
@@ -81,7 +91,8 @@ export class SharedBuffer implements Disposable {
       });
     }
     const end = undo.move();
-    return { layout: this.layout, planes, [Symbol.dispose]: () => end[Symbol.dispose]() };
+    const close = () => end.close();
+    return { layout: this.layout, planes: mapped.planes[access], close, [Symbol.dispose]: close };
   }
 
   /** @internal Makes the mapping that `access` will use, and waits for no device. */
@@ -91,11 +102,20 @@ export class SharedBuffer implements Disposable {
 
   /** Whether the buffer's fences allow `access` right now. */
   isIdle(access: CpuAccess): boolean {
+    checkAccess(access);
     return !this.dmabuf || this.#fds.every((fd) => isDmabufIdle(fd, access));
   }
 
   /** Calls back from the event loop once the fences allow `access`. Dispose the result to cancel. */
-  whenIdle(access: CpuAccess, callback: () => void): Disposable {
+  whenIdle(access: CpuAccess, callback: () => void): Closable {
+    checkAccess(access);
+    if (typeof callback !== 'function') refuse('callback', 'a function', callback);
+    this.#checkOpen();
+    if (!this.dmabuf) {
+      // A memfd has no fences, and cannot be polled.
+      const soon = setImmediate(() => callback());
+      return closable(() => clearImmediate(soon));
+    }
     using setup = new Cleanup();
     let busy = this.#fds.length;
     for (const fd of this.#fds) {
@@ -121,7 +141,7 @@ export class SharedBuffer implements Disposable {
    * @internal
    */
   hold(onDisposed: () => void): Disposable {
-    if (this.#disposed) throw new Error('the buffer has been disposed');
+    this.#checkOpen();
     const hold = { onDisposed };
     this.#holds.add(hold);
     return {
@@ -139,6 +159,19 @@ export class SharedBuffer implements Disposable {
     this.#closeUnlessHeld();
   }
 
+  /** The same as disposing it. */
+  close(): void {
+    this[Symbol.dispose]();
+  }
+
+  #checkOpen(): void {
+    if (this.#disposed) throw new Error('the buffer has been disposed');
+  }
+
+  #discardWrites({ mappings }: Mapped): void {
+    mappings.forEach((mapping, index) => mapping.discardWrites(forPlane(this.#fds, index)));
+  }
+
   #closeUnlessHeld(): void {
     if (this.#holds.size > 0) return;
     this.#mapped = undefined;
@@ -146,6 +179,7 @@ export class SharedBuffer implements Disposable {
   }
 
   #map(access: CpuAccess): Mapped {
+    this.#checkOpen();
     if (this.#mapped && (access === 'read' || this.#mapped.access === 'write')) return this.#mapped;
     if (this.layout.protected !== undefined) {
       throw new Error(
@@ -161,9 +195,26 @@ export class SharedBuffer implements Disposable {
       bytes: forPlane(mappings, plane).bytes.subarray(offset),
       stride,
     }));
+    const read = planes.map(({ bytes, stride }) => ({ bytes: readOnly(bytes.subarray()), stride }));
     this.#cleanup.use(made.move());
-    this.#mapped = { access, planes, mappings };
+    this.#mapped = { access, planes: { read, write: planes }, mappings };
     return this.#mapped;
+  }
+}
+
+/** Before any fd is moved, so that a slip loses none. */
+function checkParts(layout: BufferLayout, fds: readonly OwnedFd[]): void {
+  checkObject(layout, 'layout', '{ width, height, format, modifier, planes, sizes }');
+  const lists = { 'layout.planes': layout.planes, 'layout.sizes': layout.sizes, fds };
+  for (const [name, list] of Object.entries(lists)) {
+    if (!Array.isArray(list)) refuse(name, 'a list', list);
+  }
+  for (const [index, fd] of fds.entries()) {
+    if (typeof fd?.move !== 'function') refuse(`fds[${index}]`, 'an OwnedFd', fd);
+  }
+  for (const [index, plane] of layout.planes.entries()) {
+    checkObject(plane, `layout.planes[${index}]`, '{ offset, stride }');
+    forPlane(layout.sizes, index);
   }
 }
 

@@ -1,12 +1,16 @@
 import { constants, fstatSync } from 'node:fs';
 import { planeExtent } from '../negotiation/index.js';
+import { checkOptions, refuse } from '../negotiation/input/arguments.js';
 import { Cleanup } from '../sys/cleanup.js';
+import type { Closable } from '../sys/closable.js';
 import { codeOf } from '../sys/errors.js';
 import { OwnedFd } from '../sys/fd.js';
-import { type ReadMethod, type Rows, readRows, setStatusFlag } from '../sys/read.js';
+import { type ReadMethod, type Rows, setStatusFlag } from '../sys/read.js';
 import { FdWatcher, READABLE } from '../sys/watch.js';
+import { bytesOf, checkSignal } from './arguments.js';
 import { type Pixels, SharedBuffer } from './buffer.js';
 import { imageOf } from './pixels/image.js';
+import { lengthOf, RowReader } from './row-reader.js';
 
 export interface ReadOptions {
   /** Where to start, in a file that can seek. Default: where the last read without it ended. */
@@ -15,21 +19,27 @@ export interface ReadOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
+const OPTION_KEYS = new Set(['position', 'signal']);
+
 /**
- * A file or a pipe that the kernel reads straight into pictures, off the event loop. It does one read
+ * A file or a pipe that the kernel reads straight into buffers, off the event loop. It does one read
  * at a time. A read that waits for a pipe holds no thread, and ends when it is aborted or when this
  * or its buffer is disposed. Once a read's promise has settled, nothing more is written.
  */
-export class InputFile implements Disposable {
+export class InputFile implements Closable {
   /** In bytes, when it was opened. Only a regular file has one. */
   readonly size: number | undefined;
   readonly #fd: OwnedFd;
+  readonly #reader = new RowReader();
   #method: ReadMethod;
   #reading: AbortController | undefined;
   #disposed = false;
 
   /** Opens a path, or duplicates a descriptor. A pipe's open file is made non-blocking. */
   constructor(source: string | number) {
+    if (typeof source !== 'string' && (typeof source !== 'number' || source !== (source | 0))) {
+      refuse('source', 'a path or a file descriptor', source);
+    }
     using fd =
       typeof source === 'string'
         ? OwnedFd.open(source, constants.O_RDONLY | constants.O_NONBLOCK)
@@ -48,8 +58,11 @@ export class InputFile implements Disposable {
 
   /** Fills `bytes`, and resolves to how many were read: fewer only at the end of the file. */
   read(bytes: Uint8Array, options: ReadOptions = {}): Promise<number> {
-    const rows = { bytes, stride: bytes.length, rowBytes: bytes.length, rows: 1 };
-    return this.#exclusively(options, ({ signal }) => this.#fill([rows], options.position, signal));
+    return this.#exclusively(options, ({ signal }, position) => {
+      const target = bytesOf(bytes, 'bytes', 'write');
+      const rows = { bytes: target, stride: target.length, rowBytes: target.length, rows: 1 };
+      return this.#fill([rows], position, signal);
+    });
   }
 
   /**
@@ -58,17 +71,17 @@ export class InputFile implements Disposable {
    * `SharedBuffer` is first waited for, if a device still uses it, and is synced around the read.
    */
   readPicture(target: SharedBuffer | Pixels, options: ReadOptions = {}): Promise<number> {
-    return this.#exclusively(options, async (reading) => {
+    return this.#exclusively(options, async (reading, position) => {
       const { signal } = reading;
       if (!(target instanceof SharedBuffer)) {
-        return await this.#fill(rowsOf(target), options.position, signal);
+        return await this.#fill(rowsOf(target), position, signal);
       }
       using _ = target.hold(() =>
         reading.abort(new Error('the buffer was disposed during a read')),
       );
       if (!target.isIdle('write')) await until((idle) => target.whenIdle('write', idle), signal);
       using pixels = target.access('write');
-      return await this.#fill(rowsOf(pixels), options.position, signal);
+      return await this.#fill(rowsOf(pixels), position, signal);
     });
   }
 
@@ -79,13 +92,24 @@ export class InputFile implements Disposable {
     else this.#fd[Symbol.dispose]();
   }
 
+  /** The same as disposing it. */
+  close(): void {
+    this[Symbol.dispose]();
+  }
+
   async #exclusively(
-    { signal, position = 0 }: ReadOptions,
-    read: (reading: AbortController) => Promise<number>,
+    options: ReadOptions,
+    read: (reading: AbortController, position: number | undefined) => Promise<number>,
   ): Promise<number> {
+    checkOptions(options, '{ position: 0, signal }', OPTION_KEYS);
+    const { signal, position } = options;
+    checkSignal(signal);
+    if (position !== undefined && typeof position !== 'number') {
+      refuse('options.position', 'a number', position);
+    }
     if (this.#disposed) throw new Error('the file is closed');
     if (this.#reading) throw new Error('another read of this file is under way');
-    if (!Number.isSafeInteger(position) || position < 0) {
+    if (position !== undefined && (!Number.isSafeInteger(position) || position < 0)) {
       throw new RangeError(`${position} is not a position in a file`);
     }
     signal?.throwIfAborted();
@@ -94,20 +118,23 @@ export class InputFile implements Disposable {
     signal?.addEventListener('abort', abort);
     this.#reading = reading;
     try {
-      return await read(reading);
+      return await read(reading, position);
     } finally {
-      signal?.removeEventListener('abort', abort);
       this.#reading = undefined;
       if (this.#disposed) this.#fd[Symbol.dispose]();
+      signal?.removeEventListener('abort', abort);
     }
   }
 
   async #fill(planes: Rows[], position: number | undefined, signal: AbortSignal): Promise<number> {
-    const wanted = planes.reduce((sum, { rowBytes, rows }) => sum + rowBytes * rows, 0);
+    const wanted = lengthOf(planes);
     let done = 0;
     while (done < wanted) {
       try {
-        const count = await readRows(this.#fd, planes, done, { position, method: this.#method });
+        const count = await this.#reader.read(this.#fd, planes, done, {
+          position,
+          method: this.#method,
+        });
         if (count === 0) break;
         done += count;
       } catch (error) {
@@ -131,7 +158,7 @@ export class InputFile implements Disposable {
 }
 
 function rowsOf(pixels: Pixels): Rows[] {
-  const { planes, coding, width, height } = imageOf(pixels);
+  const { planes, coding, width, height } = imageOf(pixels, 'target', 'write');
   return planes.map((plane, index) => ({
     ...plane,
     ...planeExtent(coding.format, index, width, height),

@@ -77,7 +77,7 @@ export async function decodeJpeg(jpeg: Uint8Array, target: Pixels): Promise<stri
     throw new RangeError(`JPEG is decoded up to ${MAX_JPEG_SIDE} each way, not ${width}x${height}`);
   }
   if (jpeg.length > MAX_JPEG_BYTES) return `it has more than ${MAX_JPEG_BYTES} bytes`;
-  const { coding, planes } = imageOf(target);
+  const { coding, planes } = imageOf(target, 'target', 'write');
   const channels = (coding.format.samples?.channels ?? []).flatMap((channel, index) => {
     if (!channel) return [];
     const limited = index === 0 ? LEVELS.limitedLuma : LEVELS.limitedChroma;

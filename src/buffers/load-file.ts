@@ -5,7 +5,9 @@
 import { constants, fstatSync } from 'node:fs';
 import { totalmem } from 'node:os';
 import { InputError } from '../negotiation/index.js';
+import { checkOptions, checkText, refuse } from '../negotiation/input/arguments.js';
 import { Cleanup } from '../sys/cleanup.js';
+import { type Closable, closable } from '../sys/closable.js';
 import { beginCpuAccess, endCpuAccess } from '../sys/dmabuf.js';
 import { codeOf, messageOf, withPath } from '../sys/errors.js';
 import { type BorrowedFd, OwnedFd } from '../sys/fd.js';
@@ -14,6 +16,7 @@ import { createSealedMemfd } from '../sys/memfd.js';
 import { wholePages } from '../sys/pages.js';
 import { loadRange, setStatusFlag } from '../sys/read.js';
 import { exportMemfd, UDMABUF_PATH } from '../sys/udmabuf.js';
+import { checkSignal } from './arguments.js';
 
 export interface LoadFileOptions {
   /** Whether to try to go round the page cache, which would hold a second copy. Default: true. */
@@ -24,7 +27,7 @@ export interface LoadFileOptions {
 }
 
 /** A file's contents in shared memory. Disposing it closes the fd. */
-export interface LoadedFile extends Disposable {
+export interface LoadedFile extends Closable {
   /** A dma-buf, or else a sealed memfd. Either is padded with zeroes to whole pages. */
   readonly fd: BorrowedFd;
   readonly dmabuf: boolean;
@@ -34,10 +37,11 @@ export interface LoadedFile extends Disposable {
   readonly size: number;
   /** Whether direct I/O was used. */
   readonly direct: boolean;
-  /** Maps the contents until the result is disposed. Writing to them ends the process. */
-  read(): { readonly bytes: Uint8Array } & Disposable;
+  /** Maps the contents until the result is disposed. What is stored into them is lost, with a process warning. */
+  read(): { readonly bytes: Uint8Array } & Closable;
 }
 
+const OPTION_KEYS = new Set(['direct', 'maxBytes', 'signal']);
 const CHUNK_BYTES = 8 * 2 ** 20;
 /** One allocates pages while another waits for the disk, and a thread of Node's four stays free. */
 const READERS = 3;
@@ -47,7 +51,11 @@ const READERS = 3;
  * that is empty, too large, not regular, or cut short during the load.
  */
 export async function loadFile(path: string, options: LoadFileOptions = {}): Promise<LoadedFile> {
+  checkText(path, 'path');
+  checkOptions(options, '{ direct: false }', OPTION_KEYS);
   const { maxBytes = totalmem(), signal } = options;
+  if (Number.isNaN(Number(maxBytes))) refuse('options.maxBytes', 'a number', maxBytes);
+  checkSignal(signal);
   using file = OwnedFd.open(path, constants.O_RDONLY | constants.O_NONBLOCK);
   const size = sizeOf(file, path, maxBytes);
   using memfd = createSealedMemfd('wlalloc file', wholePages(size));
@@ -71,7 +79,7 @@ export async function loadFile(path: string, options: LoadFileOptions = {}): Pro
     size,
     direct,
     read: () => mapForReading(kept, size, exported instanceof OwnedFd),
-    [Symbol.dispose]: () => kept[Symbol.dispose](),
+    ...closable(() => kept.close()),
   };
 }
 
@@ -139,11 +147,12 @@ async function toDmabuf(memfd: BorrowedFd, size: number): Promise<OwnedFd | stri
 function mapForReading(shared: BorrowedFd, size: number, dmabuf: boolean) {
   using setup = new Cleanup();
   const fd = setup.use(OwnedFd.duplicate(shared));
-  const { bytes } = setup.use(new Mapping(fd, size, 'read'));
+  const mapping = setup.use(new Mapping(fd, size, 'read'));
+  setup.defer(() => mapping.discardWrites(fd));
   if (dmabuf) {
     beginCpuAccess(fd, 'read');
     setup.defer(() => endCpuAccess(fd, 'read'));
   }
   const end = setup.move();
-  return { bytes, [Symbol.dispose]: () => end[Symbol.dispose]() };
+  return { bytes: mapping.bytes, ...closable(() => end.close()) };
 }

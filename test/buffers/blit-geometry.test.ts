@@ -159,7 +159,7 @@ test('refuses a short plane, and a buffer that has been disposed', () => {
 });
 
 test('the native loops do not rely on those checks', () => {
-  const good = imageOf(createPixels(small));
+  const good = imageOf(createPixels(small), 'target', 'write');
   const axis = { start: 0, step: 1, first: 0, last: 3 };
   const sampling = { x: axis, y: axis, turned: false };
   const drawAll = (from, to) => draw(from, to, sampling, false);

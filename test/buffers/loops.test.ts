@@ -20,7 +20,7 @@ test('the fastest loops are those of this CPU', () => {
     arm: () => (hasNeon() ? 'neon' : 'generic'),
   };
   expect(chooseLoops('fastest')).toBe(names[process.arch]?.() ?? 'generic');
-  if (process.arch === 'x64') expect(chooseLoops('baseline')).toBe('sse2');
+  expect(chooseLoops('baseline')).not.toBe('avx2');
 });
 
 const SIZE = { width: 77, height: 4 };

@@ -1,7 +1,8 @@
+import { checkOptions } from '../../negotiation/input/arguments.js';
 import type { Pixels } from '../buffer.js';
 import { blankImage, checkDrawable, crop, type Image, imageOf, startsOnGrid } from './image.js';
 import { type Axis, copy, draw, encode, repack, type Sampling } from './loops.js';
-import { boundsOf, describeRect, intersection, isWhole, type Rect } from './rect.js';
+import { boundsOf, describeRect, intersection, isWhole, type Rect, rectOf } from './rect.js';
 
 export interface BlitOptions {
   /** The part to read, in the source's own pixels, which may be fractional. Default: all. */
@@ -15,6 +16,8 @@ export interface BlitOptions {
   /** The `wl_output.transform` that the source was drawn with, as in `set_buffer_transform`. */
   readonly transform?: number;
 }
+
+const OPTION_KEYS = new Set(['source', 'destination', 'clip', 'blend', 'transform']);
 
 /** By transform: whether the source's x and y run against the target axis that they lie along. */
 const MIRRORS = [
@@ -40,8 +43,9 @@ const MIRRORS = [
  * written nothing, for a plane that is too small or a source rectangle outside the source.
  */
 export function blit(source: Pixels, target: Pixels, options: BlitOptions = {}): void {
-  const from = imageOf(source);
-  const whole = imageOf(target);
+  const from = imageOf(source, 'source', 'read');
+  const whole = imageOf(target, 'target', 'write');
+  checkOptions(options, '{ destination, blend: true }', OPTION_KEYS);
   const alike =
     from.coding === whole.coding && from.width === whole.width && from.height === whole.height;
   if (alike && !from.coding.format.samples && Object.keys(options).length === 0) {
@@ -49,14 +53,17 @@ export function blit(source: Pixels, target: Pixels, options: BlitOptions = {}):
   }
   checkDrawable(from);
   checkDrawable(whole);
-  const { destination = boundsOf(whole), clip = destination, transform = 0 } = options;
+  const { transform = 0 } = options;
+  const read = rectOf(options.source ?? boundsOf(from), 'options.source');
+  const destination = rectOf(options.destination ?? boundsOf(whole), 'options.destination');
+  const clip = rectOf(options.clip ?? destination, 'options.clip');
   const area = intersection(destination, clip, boundsOf(whole));
   if (!area) return;
   if (!startsOnGrid(whole, area)) {
     throw new RangeError(`${describeRect(area)} splits the chroma of ${target.layout.format}`);
   }
   const to = crop(whole, area);
-  const sampling = samplingOf(from, options.source ?? boundsOf(from), destination, area, transform);
+  const sampling = samplingOf(from, read, destination, area, transform);
   const blend = options.blend === true && from.coding.format.alpha;
   if (blend && !isArgb(to)) throw new RangeError(`cannot blend onto ${target.layout.format}`);
 
@@ -103,7 +110,7 @@ function samplingOf(
   transform: number,
 ): Sampling {
   const mirrors = MIRRORS[transform];
-  if (!mirrors) throw new RangeError(`${transform} is not a wl_output transform`);
+  if (!mirrors) throw new RangeError(`${String(transform)} is not a wl_output transform`);
   if (!spans(source.x, source.width, from.width) || !spans(source.y, source.height, from.height)) {
     throw new RangeError(`${describeRect(source)} is not inside ${from.width}x${from.height}`);
   }

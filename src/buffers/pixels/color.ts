@@ -27,6 +27,8 @@ const LUMA: Readonly<Record<ColorEncoding, Triple>> = {
   bt2020: [0.2627, 0.678, 0.0593],
 };
 
+export const ENCODINGS: readonly string[] = Object.keys(LUMA);
+
 const IDENTITY: readonly Triple[] = [
   [1, 0, 0],
   [0, 1, 0],

@@ -1,9 +1,19 @@
 /** `Pixels` as the native loops take them. */
 import { formatHint } from '../../negotiation/format-names.js';
 import { FORMATS, type FormatInfo, formatInfo, planeExtent } from '../../negotiation/index.js';
+import { checkObject, refuse } from '../../negotiation/input/arguments.js';
 import type { Channel, Samples } from '../../negotiation/storage.js';
+import type { CpuAccess } from '../../sys/dmabuf.js';
+import { bytesOf } from '../arguments.js';
 import type { Pixels } from '../buffer.js';
-import { type Colors, greyMatrices, type Matrices, rgbMatrices, yuvMatrices } from './color.js';
+import {
+  type Colors,
+  ENCODINGS,
+  greyMatrices,
+  type Matrices,
+  rgbMatrices,
+  yuvMatrices,
+} from './color.js';
 import type { Rect } from './rect.js';
 
 export type Plane = Pixels['planes'][number];
@@ -56,19 +66,37 @@ export function checkDrawable({ coding: { format } }: Image): void {
   if (!format.samples) throw cannotDraw(format.name);
 }
 
-function codingOf(layout: Pixels['layout']): Coding {
-  const { width, height, colorEncoding, colorRange } = layout;
+/** Reads each member once, since a getter may answer differently the next time. */
+function pictureOf(layout: Pixels['layout'], argument: string): Omit<Image, 'planes'> {
+  checkObject(layout, argument, "{ width: 640, height: 480, format: 'NV12' }");
+  const { width, height, format, colorEncoding, colorRange } = layout;
+  if (typeof width !== 'number') refuse(`${argument}.width`, 'a number', width);
+  if (typeof height !== 'number') refuse(`${argument}.height`, 'a number', height);
+  if (typeof format !== 'string' && typeof format !== 'number') {
+    refuse(`${argument}.format`, 'a name such as "NV12"', format);
+  }
   if (![width, height].every((side) => Number.isInteger(side) && side > 0 && side <= MAX_SIDE)) {
     throw new RangeError(`a picture's sides must be from 1 to ${MAX_SIDE}, not ${width}x${height}`);
   }
-  const format = formatInfo(layout.format);
   const encoding = colorEncoding ?? (height > 576 ? 'bt709' : 'bt601');
+  if (!ENCODINGS.includes(encoding) && formatInfo(format)?.yuv) {
+    refuse(`${argument}.colorEncoding`, `one of ${ENCODINGS.join(', ')}`, encoding);
+  }
+  return { width, height, coding: codingOf(format, encoding, colorRange) };
+}
+
+function codingOf(
+  name: string,
+  encoding: Colors['encoding'],
+  colorRange?: Colors['range'],
+): Coding {
+  const format = formatInfo(name);
   const range = colorRange ?? (format?.yuv ? 'limited' : 'full');
   const key = `${format?.name} ${format?.yuv ? encoding : ''} ${range}`;
   const known = codings.get(key);
   if (known) return known;
 
-  if (!format?.linear) throw cannotDraw(layout.format);
+  if (!format?.linear) throw cannotDraw(name);
   const { samples } = format;
   const coding = {
     format,
@@ -80,18 +108,29 @@ function codingOf(layout: Pixels['layout']): Coding {
   return coding;
 }
 
-/** Throws a RangeError unless the planes hold the whole picture. */
-export function imageOf({ layout, planes }: Pixels): Image {
-  const { width, height } = layout;
-  const coding = codingOf(layout);
+/**
+ * Throws an InputError that names `argument` unless it is pixels that allow `access`, and a
+ * RangeError unless the planes hold the whole picture.
+ */
+export function imageOf(pixels: Pixels, argument: string, access: CpuAccess): Image {
+  const { layout, planes }: Partial<Pixels> = pixels ?? {};
+  const isBuffer = layout && 'whenIdle' in pixels;
+  if (!layout || !planes || isBuffer) {
+    refuse(argument, `the pixels that buffer.access('${access}') or createPixels gives`, pixels);
+  }
+  const { width, height, coding } = pictureOf(layout, `${argument}.layout`);
   const checked = coding.format.planes.map((_, index) => {
     const { rowBytes, rows } = planeExtent(coding.format, index, width, height);
-    const { bytes, stride = 0 } = planes[index] ?? {};
+    const { bytes: given = new Uint8Array(), stride = 0 } = planes[index] ?? {};
+    const bytes = bytesOf(given, `${argument}.planes[${index}].bytes`, access);
+    if (typeof stride !== 'number')
+      refuse(`${argument}.planes[${index}].stride`, 'a number', stride);
     const needed = (rows - 1) * stride + rowBytes;
-    if (!bytes || !Number.isInteger(stride) || stride < rowBytes || bytes.length < needed) {
+    if (!Number.isInteger(stride) || stride < rowBytes || bytes.length < needed) {
+      const gone = bytes.length === 0 && stride > 0 ? '; was its buffer closed?' : '';
       throw new RangeError(
-        `plane ${index} has ${bytes?.length ?? 0} bytes at a stride of ${stride}, ` +
-          `too few for ${width}x${height} ${layout.format}`,
+        `${argument}: plane ${index} has ${bytes.length} bytes at a stride of ${stride}, ` +
+          `too few for ${width}x${height} ${coding.format.name}${gone}`,
       );
     }
     return { bytes, stride };
@@ -101,7 +140,7 @@ export function imageOf({ layout, planes }: Pixels): Image {
 
 /** Zeroed memory without padding. The default is ARGB8888. */
 export function blankImage(width: number, height: number, like?: Coding): Image {
-  const coding = like ?? codingOf({ width, height, format: 'ARGB8888' });
+  const coding = like ?? codingOf('ARGB8888', 'bt601');
   const planes = coding.format.planes.map((_, index) => {
     const { rowBytes, rows } = planeExtent(coding.format, index, width, height);
     return { bytes: new Uint8Array(rowBytes * rows), stride: rowBytes };
@@ -126,5 +165,6 @@ export function crop(image: Image, { x, y, width, height }: Rect): Image {
 
 /** A zeroed picture in ordinary memory, without padding. */
 export function createPixels(layout: Pixels['layout']): Pixels {
-  return { layout, planes: blankImage(layout.width, layout.height, codingOf(layout)).planes };
+  const { width, height, coding } = pictureOf(layout, 'layout');
+  return { layout, planes: blankImage(width, height, coding).planes };
 }

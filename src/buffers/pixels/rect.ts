@@ -1,9 +1,21 @@
+import { checkObject, refuse } from '../../negotiation/input/arguments.js';
+
 /** Part of a picture, in pixels from its top left corner. */
 export interface Rect {
   readonly x: number;
   readonly y: number;
   readonly width: number;
   readonly height: number;
+}
+
+/** A copy of a caller's rectangle. Throws an InputError that names `argument` for anything else. */
+export function rectOf(rect: Rect, argument: string): Rect {
+  checkObject(rect, argument, '{ x: 0, y: 0, width: 64, height: 48 }');
+  const copy = { x: rect.x, y: rect.y, width: rect.width, height: rect.height };
+  for (const [key, value] of Object.entries(copy)) {
+    if (typeof value !== 'number') refuse(`${argument}.${key}`, 'a number', value);
+  }
+  return copy;
 }
 
 export function boundsOf({ width, height }: Pick<Rect, 'width' | 'height'>): Rect {
