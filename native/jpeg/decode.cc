@@ -1,15 +1,14 @@
 // Decodes one JPEG picture into a buffer's planes, on the thread pool. Each row of the target is
 // written once, in order, and never read: a display's memory is often write-combined.
 #include <algorithm>
-#include <array>
 #include <csetjmp>
 #include <cstdio>
-#include <cstring>
 #include <memory>
 #include <string>
 #include <vector>
 
 #include "addon.h"
+#include "pack.h"
 
 // These need <cstdio>, and the first before the second.
 // clang-format off
@@ -30,12 +29,10 @@ constexpr size_t kBlockRows = 16;
 struct Plane {
   uint8_t* bytes;
   size_t stride, row_bytes, rows;
-};
-
-// Where the target keeps Y, Cb or Cr. `levels` maps a JPEG sample to the target's range.
-struct Channel {
-  size_t plane, offset, step, across, down;
-  std::array<uint8_t, 256> levels;
+  // For YUV: the pixels that one group of samples covers, and which of Y, Cb and Cr are the
+  // `first` and `second` of `Sources`.
+  Packing packing;
+  size_t across, down, first, second;
 };
 
 struct Job {
@@ -43,7 +40,7 @@ struct Job {
   size_t length, width, height;
   J_COLOR_SPACE color_space;
   std::vector<Plane> planes;
-  std::vector<Channel> channels;
+  Levels luma_levels, chroma_levels;
   std::string problem;
 };
 
@@ -76,61 +73,64 @@ void ReadRgb(jpeg_decompress_struct& decoder, const Plane& plane) {
   }
 }
 
-// Puts one channel into a row of its plane. `y` counts the picture's rows from the top of `band`.
-void FillChannel(const jpeg_decompress_struct& decoder, const Job& job, int index, JSAMPARRAY band,
-                 size_t y, size_t last_y, uint8_t* row) {
-  const Channel& channel = job.channels[index];
-  const size_t step = channel.step, count = (job.width + channel.across - 1) / channel.across;
-  const uint8_t* levels = channel.levels.data();
-  row += channel.offset;
-  if (index >= decoder.num_components) {
-    for (size_t x = 0; x < count; x++) row[x * step] = levels[CENTERJSAMPLE];
-    return;
-  }
-  const jpeg_component_info& component = decoder.comp_info[index];
-  auto source = [&](size_t at) {
-    return band[std::min(at, last_y) * component.v_samp_factor / decoder.max_v_samp_factor];
-  };
-  const uint8_t *upper = source(y), *lower = source(y + channel.down - 1);
-  // Samples of the JPEG for each of the target, in 16.16 fixed point.
-  size_t advance = (channel.across * component.h_samp_factor << 16) / decoder.max_h_samp_factor;
-  if (upper == lower && advance == 1 << 16) {
-    for (size_t x = 0; x < count; x++) row[x * step] = levels[upper[x]];
-    return;
-  }
-  for (size_t x = 0, at = 0; x < count; x++, at += advance) {
-    row[x * step] = levels[(upper[at >> 16] + lower[at >> 16] + 1) / 2];
-  }
-}
+// A band of blocks, as the JPEG has it.
+struct Band {
+  const jpeg_decompress_struct& decoder;
+  JSAMPARRAY components[3], spare_rows;
+  size_t rows;
 
-// Takes the samples as the JPEG has them, a band of blocks at a time, so nothing goes through RGB.
+  // One channel of row `y`, with a sample for each `across` by `down` pixels.
+  const uint8_t* Samples(size_t index, size_t y, size_t across, size_t down) const {
+    uint8_t* spare = spare_rows[index];
+    if (index >= static_cast<size_t>(decoder.num_components)) return spare;
+    const jpeg_component_info& component = decoder.comp_info[index];
+    auto row = [&](size_t at) -> const uint8_t* {
+      at = std::min(at, rows - 1);
+      return components[index][at * component.v_samp_factor / decoder.max_v_samp_factor];
+    };
+    const uint8_t *upper = row(y), *lower = row(y + down - 1);
+    const size_t count = (decoder.image_width + across - 1) / across;
+    // Samples of the JPEG for each of the target, in 16.16 fixed point.
+    const size_t advance = (across * component.h_samp_factor << 16) / decoder.max_h_samp_factor;
+    if (advance == 1 << 16) {
+      if (upper == lower) return upper;
+      Fastest<MeanLoop>(upper, lower, count, spare);
+      return spare;
+    }
+    for (size_t x = 0, at = 0; x < count; x++, at += advance) {
+      spare[x] = (upper[at >> 16] + lower[at >> 16] + 1) / 2;
+    }
+    return spare;
+  }
+};
+
+// Takes the samples a band at a time, so nothing goes through RGB.
 void ReadYuv(jpeg_decompress_struct& decoder, const Job& job) {
   const size_t band_rows = decoder.max_v_samp_factor * DCTSIZE;
-  JSAMPARRAY bands[3] = {};
+  // Packed YUV of an odd width ends with one more sample of luma. Whole blocks have it too.
+  Band band{decoder, {}, Scratch(decoder, job.width + 1, 3), 0};
+  // This stays as the chroma of a grey JPEG.
+  for (int index = 0; index < 3; index++) {
+    std::fill_n(band.spare_rows[index], job.width + 1, CENTERJSAMPLE);
+  }
   for (int index = 0; index < decoder.num_components; index++) {
     const jpeg_component_info& component = decoder.comp_info[index];
-    bands[index] =
+    band.components[index] =
         Scratch(decoder, component.width_in_blocks * DCTSIZE, component.v_samp_factor * DCTSIZE);
   }
-  size_t longest = 0;
-  for (const Plane& plane : job.planes) longest = std::max(longest, plane.row_bytes);
-  uint8_t* row = Scratch(decoder, longest, 1)[0];
-  memset(row, 0, longest);
 
   for (size_t top = 0; top < job.height; top += band_rows) {
-    jpeg_read_raw_data(&decoder, bands, band_rows);
-    const size_t rows = std::min(band_rows, job.height - top);
-    for (size_t y = 0; y < rows; y++) {
-      for (size_t plane = 0; plane < job.planes.size(); plane++) {
-        size_t down = 0;
-        for (int index = 0; index < 3; index++) {
-          const Channel& channel = job.channels[index];
-          if (channel.plane != plane || y % channel.down != 0) continue;
-          FillChannel(decoder, job, index, bands[index], y, rows - 1, row);
-          down = channel.down;
-        }
-        const Plane& to = job.planes[plane];
-        if (down > 0) memcpy(to.bytes + (top + y) / down * to.stride, row, to.row_bytes);
+    jpeg_read_raw_data(&decoder, band.components, band_rows);
+    band.rows = std::min(band_rows, job.height - top);
+    for (const Plane& to : job.planes) {
+      const Levels levels = to.first == 0 ? job.luma_levels : job.chroma_levels;
+      for (size_t y = 0; y < band.rows; y += to.down) {
+        auto samples = [&](size_t index) { return band.Samples(index, y, to.across, to.down); };
+        Sources from{nullptr, samples(to.first), nullptr, job.luma_levels, levels};
+        if (to.packing != Packing::kSingle) from.second = samples(to.second);
+        if (to.packing >= Packing::kLumaFirst) from.luma = band.Samples(0, y, 1, 1);
+        Fastest<PackLoops>(to.packing, from, (job.width + to.across - 1) / to.across,
+                           to.bytes + (top + y) / to.down * to.stride);
       }
     }
   }
@@ -183,31 +183,42 @@ void Require(Napi::Env env, bool condition) {
 
 Plane ToPlane(const Napi::Object& from) {
   auto bytes = from.Get("bytes").As<Napi::Uint8Array>();
-  Plane plane{bytes.Data(), Size(from.Get("stride")), Size(from.Get("rowBytes")),
-              Size(from.Get("rows"))};
+  Plane plane{};
+  plane.bytes = bytes.Data();
+  plane.stride = Size(from.Get("stride"));
+  plane.row_bytes = Size(from.Get("rowBytes"));
+  plane.rows = Size(from.Get("rows"));
   size_t size = bytes.ByteLength();
   Require(from.Env(), plane.row_bytes > 0 && plane.row_bytes <= std::min(plane.stride, size) &&
                           plane.rows - 1 <= (size - plane.row_bytes) / plane.stride);
   return plane;
 }
 
-Channel ToChannel(const Napi::Object& from, const Job& job) {
-  Channel channel{Uint(from.Get("plane")),  Uint(from.Get("offset")), Uint(from.Get("step")),
-                  Uint(from.Get("across")), Uint(from.Get("down")),   {}};
-  auto levels = from.Get("levels").As<Napi::Uint8Array>();
-  Require(from.Env(), channel.plane < job.planes.size() && channel.across > 0 && channel.down > 0 &&
-                          levels.ByteLength() == channel.levels.size());
-  const Plane& plane = job.planes[channel.plane];
-  size_t last = channel.offset + (job.width - 1) / channel.across * channel.step;
-  Require(from.Env(), last < plane.row_bytes && (job.height - 1) / channel.down < plane.rows);
-  memcpy(channel.levels.data(), levels.Data(), channel.levels.size());
-  return channel;
+void ReadPacking(const Napi::Object& from, const Job& job, Plane& plane) {
+  constexpr size_t kGroupBytes[] = {1, 2, 4, 4};
+  size_t packing = Uint(from.Get("packing"));
+  plane.packing = static_cast<Packing>(packing);
+  plane.across = Uint(from.Get("across"));
+  plane.down = Uint(from.Get("down"));
+  plane.first = Uint(from.Get("first"));
+  plane.second = Uint(from.Get("second"));
+  Require(from.Env(), packing < 4 && plane.first < 3 && plane.second < 3 && plane.down - 1 < 2 &&
+                          plane.across - 1 < 2 && (packing < 2 || plane.across == 2));
+  size_t groups = (job.width + plane.across - 1) / plane.across;
+  Require(from.Env(), groups <= plane.row_bytes / kGroupBytes[packing] &&
+                          (job.height - 1) / plane.down < plane.rows);
+}
+
+Levels ToLevels(const Napi::Value& value) {
+  auto from = value.As<Napi::Object>();
+  return {static_cast<uint16_t>(Uint(from.Get("gain"))),
+          static_cast<uint16_t>(Uint(from.Get("bias")))};
 }
 
 }  // namespace
 
-// Takes (jpeg, { width, height, colorSpace, planes, channels }). Resolves to what is wrong with the
-// JPEG, or to nothing. The planes must stay mapped until then.
+// Takes (jpeg, { width, height, colorSpace, planes, luma, chroma }). Resolves to what is wrong with
+// the JPEG, or to nothing. The planes must stay mapped until then.
 WLALLOC_EXPORT(jpegDecode) {
   auto jpeg = info[0].As<Napi::Uint8Array>();
   auto target = info[1].As<Napi::Object>();
@@ -223,10 +234,11 @@ WLALLOC_EXPORT(jpegDecode) {
     job->planes.push_back(ToPlane(planes.Get(index).As<Napi::Object>()));
   }
   if (job->color_space == JCS_YCbCr) {
-    auto channels = target.Get("channels").As<Napi::Array>();
-    for (uint32_t index = 0; index < 3; index++) {
-      job->channels.push_back(ToChannel(channels.Get(index).As<Napi::Object>(), *job));
+    for (uint32_t index = 0; index < job->planes.size(); index++) {
+      ReadPacking(planes.Get(index).As<Napi::Object>(), *job, job->planes[index]);
     }
+    job->luma_levels = ToLevels(target.Get("luma"));
+    job->chroma_levels = ToLevels(target.Get("chroma"));
   } else {
     size_t pixel_bytes = job->color_space == JCS_EXT_RGB || job->color_space == JCS_EXT_BGR ? 3 : 4;
     const Plane& plane = job->planes[0];

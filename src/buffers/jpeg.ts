@@ -1,5 +1,5 @@
 /** Decodes a camera's JPEG frames with libjpeg-turbo, which is optional. */
-import { planeExtent } from '../negotiation/index.js';
+import { type FormatInfo, planeExtent } from '../negotiation/index.js';
 import { jpegAddon } from '../sys/addon.js';
 import { messageOf } from '../sys/errors.js';
 import type { Pixels } from './buffer.js';
@@ -46,14 +46,34 @@ const YCBCR_COLOR_SPACE = 3;
 /** The formats that `decodeJpeg` writes. */
 export const JPEG_FORMATS: readonly string[] = [...YUV_FORMATS, ...Object.keys(RGB_COLOR_SPACES)];
 
-const levels = (map: (level: number) => number) =>
-  Uint8Array.from({ length: 256 }, (_, level) => Math.round(map(level)));
+/** In 256ths, for a range of `span` levels in which the JPEG's 128 becomes `middle`. */
+function levels(span: number, middle: number) {
+  const gain = Math.round((256 * span) / 255);
+  return { gain, bias: Math.round(256 * (middle + 0.5)) - 128 * gain };
+}
+
 /** A JPEG is full range, and many displays take only limited. */
-const LEVELS = {
-  full: levels((level) => level),
-  limitedLuma: levels((level) => 16 + (level * 219) / 255),
-  limitedChroma: levels((level) => 128 + ((level - 128) * 224) / 255),
-};
+const FULL = { luma: levels(255, 128), chroma: levels(255, 128) };
+const LIMITED = { luma: levels(219, 16 + (128 * 219) / 255), chroma: levels(224, 128) };
+
+/** `Packing` in native/jpeg/pack.h. */
+const PACKING = { single: 0, pair: 1, lumaFirst: 2, chromaFirst: 3 };
+
+/** How one plane holds Y, Cb and Cr, which are channels 0, 1 and 2. */
+function packingOf({ samples }: FormatInfo, plane: number) {
+  const held = (samples?.channels ?? [])
+    .flatMap((channel, index) => (channel?.plane === plane ? { ...channel, index } : []))
+    .sort((a, b) => a.position - b.position);
+  const [first, second] = held.length === 3 ? held.filter(({ index }) => index > 0) : held;
+  const packed = held[0]?.index === 0 ? PACKING.lumaFirst : PACKING.chromaFirst;
+  return {
+    packing: [PACKING.single, PACKING.pair][held.length - 1] ?? packed,
+    across: first?.across,
+    down: first?.down,
+    first: first?.index,
+    second: second?.index ?? 0,
+  };
+}
 
 /** Why `decodeJpeg` cannot work here, with the packages to install; or nothing. */
 export function whyNoJpegDecoder(): string | undefined {
@@ -78,12 +98,6 @@ export async function decodeJpeg(jpeg: Uint8Array, target: Pixels): Promise<stri
   }
   if (jpeg.length > MAX_JPEG_BYTES) return `it has more than ${MAX_JPEG_BYTES} bytes`;
   const { coding, planes } = imageOf(target, 'target', 'write');
-  const channels = (coding.format.samples?.channels ?? []).flatMap((channel, index) => {
-    if (!channel) return [];
-    const limited = index === 0 ? LEVELS.limitedLuma : LEVELS.limitedChroma;
-    const offset = channel.position / 8;
-    return { ...channel, offset, levels: colorRange === 'full' ? LEVELS.full : limited };
-  });
   return await jpegAddon<Native>().jpegDecode(jpeg, {
     width,
     height,
@@ -91,7 +105,8 @@ export async function decodeJpeg(jpeg: Uint8Array, target: Pixels): Promise<stri
     planes: planes.map((plane, index) => ({
       ...plane,
       ...planeExtent(coding.format, index, width, height),
+      ...packingOf(coding.format, index),
     })),
-    channels,
+    ...(colorRange === 'full' ? FULL : LIMITED),
   });
 }
