@@ -14,6 +14,7 @@ const BENCHMARKS = [
   'negotiation',
   'buffers',
   'pixels',
+  'jpeg',
   'file',
   'memory',
   'guest',
