@@ -22,7 +22,9 @@
     socket of its own. That socket is found as the compositor's is, with
     WLALLOC_DISPLAY in place of WAYLAND_DISPLAY and wlalloc-0 as the default.
     A compositor's offer for its display can be imported as it stands. A
-    broker's may not be: see create_collection.
+    broker's may not be: see create_collection. A compositor that also offers
+    the global wlalloc_relay_v1 passes every request on to a broker, and a
+    client should treat it as one.
 
     Terms:
 
@@ -34,6 +36,11 @@
       participants, which join, fail and leave together.
     - A generation is one allocation of the pool. Generations are numbered
       from 1 within a collection, and a number is never used twice.
+    - A copy is one pass that reads a whole frame and writes it elsewhere. A
+      conversion is one, and so is composition, by a GPU or by the CPU. Filling
+      the buffer is not, and nor is scanning it out. Each set states how many
+      its participant would make of each frame, and the server chooses the sets
+      with the least sum.
 
     The shortest exchange takes one round trip:
 
@@ -42,6 +49,10 @@
               constraints, buffer..., done
       client: accept
 
+    wl_display.sync is no barrier for these events. A server may negotiate and
+    allocate after it has answered a later sync, so a client dispatches until
+    done, failed or ended has come.
+
     A fair request that cannot be met is answered with an event, never with a
     protocol error. Protocol errors are for messages that no correct client
     sends.
@@ -49,6 +60,14 @@
     The protocol says nothing about which buffer holds which frame. Members in
     different processes tell each other that by their own means, naming a
     buffer by its generation and index.
+
+    Nor does it carry fences. A dma-buf has the kernel's implicit ones: poll
+    reports it readable when its writers have finished, and writable when its
+    readers have too. A compositor's GPU may still be reading after
+    wl_buffer.release, and V4L2 does not wait for fences, so a client should
+    wait until a buffer is writable before it gives it to such a device. An
+    extension for explicit synchronization works as on any other wl_buffer. A
+    memfd has no fences.
 
     The key words "must", "must not", "should" and "may" are to be read as in
     RFC 2119.
@@ -120,7 +139,8 @@
   <interface name="wlalloc_v1" version="2">
     <description summary="create and join collections">
       The global. When it is bound, the server sends an allocator event for
-      each allocator that this client may use, then done.
+      each allocator that this client may use, then done. They may come after
+      the answer to a later wl_display.sync.
     </description>
 
     <enum name="error">
@@ -283,7 +303,8 @@
         If the surface is destroyed, the collection goes on as if only the
         display flag had been given.
 
-        A broker can ask its compositor only about surfaces in general. A client
+        A broker can ask its compositor only about surfaces in general, and
+        behind a relay a surface counts only as the display flag. A client
         may add a participant with the display usage, whose sets are its own
         surface's linux-dmabuf feedback: no copies for a scanout tranche, and
         one for the rest. The broker then counts neither that copy nor the
@@ -377,6 +398,7 @@
         done
 
       Any constraints or conflict event may be preceded by fragment events.
+      Only ended may cut the sequence short, as when a relay loses its broker.
 
       The member tries to import the buffers and replies with accept or reject.
       When every member has accepted, the server sends ready, and that
@@ -517,6 +539,17 @@
         24 unable          string    why the participant has no sets, in words
                                      that follow its name; at most 512 UTF-16
                                      code units
+
+        The pool has the sum of every participant's held plus the greatest
+        slack, raised to 1 and to every min. If that is above any max, the commit
+        fails. The display counts like any other, so a client states only what
+        it holds itself.
+
+        A device is compared as text, and most participants need none. It is the
+        device's path below /sys/devices, such as pci0000:00/0000:00:02.0, which
+        a GPU's primary and render nodes share: the target of
+        /sys/dev/char/MAJOR:MINOR/device. Where sysfs is hidden it is the node
+        itself, such as char/226:0.
       </description>
       <arg name="name" type="string"/>
       <arg name="usage" type="array" summary="an encoded usage"/>
@@ -529,6 +562,10 @@
 
         libwayland cannot send more than 4084 bytes in this array, so a longer
         list must be cut. Only its first part has the version word.
+
+        No bytes at all are an empty list, as is the version word alone. That
+        suits a participant with the record unable. A version 1 server may take
+        no bytes for invalid_encoding, so it should be sent the version word.
 
         Record 32 comes first and begins a set, and the records up to the next
         32 belong to that set. An absent constraint asks for nothing. The last
@@ -553,7 +590,7 @@
         73 maxStride       number    bytes, plane 0                       min
         74 offsetAlign     number    bytes, every plane; not 0            lcm
         75 planes          flag      0: one fd, no gaps; 1: an fd each    equal
-        76 extraRows       number    spare rows after the image           max
+        76 extraRows       number    spare rows at the memory's end       max
         77 minSize         number    bytes                                max
         78 sizeAlign       number    bytes; not 0                         lcm
         79 dmabuf          flag      must be a dma-buf                    or
@@ -571,11 +608,19 @@
         91 independentStrides flag   each stride is aligned on its own    or
         92 cpuReads        flag      uncached memory is a last resort     or
 
+        In a linear buffer the other planes follow from plane 0. Their rows and
+        strides are in the format's ratio to its allocated rows and its stride:
+        NV12's chroma has half the rows and the same stride, and YUV420's has
+        half of both. Each plane starts where the one before it ends, moved up
+        to offsetAlign. So heightAlign and minPlaneRows move the chroma, and
+        extraRows does not. It adds that many strides of plane 0 after the last
+        plane or, with an fd for each plane, that many of its own after each.
+
         Records from 90 on are since version 2. A client must mark 90 and 91
         must-understand, so that a version 1 server drops the set and does not
         hand out buffers that break it. Record 90 has up to 4 words, and each is
-        merged on its own. Without 91, or with planes 0, the strides of a linear
-        buffer are in the format's ratio to plane 0's.
+        merged on its own. Record 91 frees the strides from the format's ratio,
+        except with planes 0.
 
         A server should not choose a format that it added with version 2 for a
         version 1 member, which may not know it, even if its sets allow any.

@@ -308,7 +308,8 @@ export interface WlallocV1Requests {
    * If the surface is destroyed, the collection goes on as if only the
    * display flag had been given.
    *
-   * A broker can ask its compositor only about surfaces in general. A client
+   * A broker can ask its compositor only about surfaces in general, and
+   * behind a relay a surface counts only as the display flag. A client
    * may add a participant with the display usage, whose sets are its own
    * surface's linux-dmabuf feedback: no copies for a scanout tranche, and
    * one for the rest. The broker then counts neither that copy nor the
@@ -348,7 +349,8 @@ export interface WlallocV1Requests {
  * create and join collections
  *
  * The global. When it is bound, the server sends an allocator event for
- * each allocator that this client may use, then done.
+ * each allocator that this client may use, then done. They may come after
+ * the answer to a later wl_display.sync.
  */
 export class WlallocV1 extends Proxy<WlallocV1Events, WlallocV1Requests> {
   static readonly interface = wlalloc_v1_interface;
@@ -380,7 +382,8 @@ export class WlallocV1 extends Proxy<WlallocV1Events, WlallocV1Requests> {
    * If the surface is destroyed, the collection goes on as if only the
    * display flag had been given.
    *
-   * A broker can ask its compositor only about surfaces in general. A client
+   * A broker can ask its compositor only about surfaces in general, and
+   * behind a relay a surface counts only as the display flag. A client
    * may add a participant with the display usage, whose sets are its own
    * surface's linux-dmabuf feedback: no copies for a scanout tranche, and
    * one for the rest. The broker then counts neither that copy nor the
@@ -425,7 +428,8 @@ export class WlallocV1 extends Proxy<WlallocV1Events, WlallocV1Requests> {
  * create and join collections
  *
  * The global. When it is bound, the server sends an allocator event for
- * each allocator that this client may use, then done.
+ * each allocator that this client may use, then done. They may come after
+ * the answer to a later wl_display.sync.
  */
 export class WlallocV1Resource extends Resource<WlallocV1Requests, WlallocV1Events> {
   static readonly interface = wlalloc_v1_interface;
@@ -882,6 +886,17 @@ export interface WlallocCollectionV1Requests {
    *                              that follow its name; at most 512 UTF-16
    *                              code units
    *
+   * The pool has the sum of every participant's held plus the greatest
+   * slack, raised to 1 and to every min. If that is above any max, the commit
+   * fails. The display counts like any other, so a client states only what
+   * it holds itself.
+   *
+   * A device is compared as text, and most participants need none. It is the
+   * device's path below /sys/devices, such as pci0000:00/0000:00:02.0, which
+   * a GPU's primary and render nodes share: the target of
+   * /sys/dev/char/MAJOR:MINOR/device. Where sysfs is hidden it is the node
+   * itself, such as char/226:0.
+   *
    * @param usage an encoded usage
    */
   addParticipant?(name: string, usage: Uint8Array): void;
@@ -893,6 +908,10 @@ export interface WlallocCollectionV1Requests {
    *
    * libwayland cannot send more than 4084 bytes in this array, so a longer
    * list must be cut. Only its first part has the version word.
+   *
+   * No bytes at all are an empty list, as is the version word alone. That
+   * suits a participant with the record unable. A version 1 server may take
+   * no bytes for invalid_encoding, so it should be sent the version word.
    *
    * Record 32 comes first and begins a set, and the records up to the next
    * 32 belong to that set. An absent constraint asks for nothing. The last
@@ -917,7 +936,7 @@ export interface WlallocCollectionV1Requests {
    * 73 maxStride       number    bytes, plane 0                       min
    * 74 offsetAlign     number    bytes, every plane; not 0            lcm
    * 75 planes          flag      0: one fd, no gaps; 1: an fd each    equal
-   * 76 extraRows       number    spare rows after the image           max
+   * 76 extraRows       number    spare rows at the memory's end       max
    * 77 minSize         number    bytes                                max
    * 78 sizeAlign       number    bytes; not 0                         lcm
    * 79 dmabuf          flag      must be a dma-buf                    or
@@ -935,11 +954,19 @@ export interface WlallocCollectionV1Requests {
    * 91 independentStrides flag   each stride is aligned on its own    or
    * 92 cpuReads        flag      uncached memory is a last resort     or
    *
+   * In a linear buffer the other planes follow from plane 0. Their rows and
+   * strides are in the format's ratio to its allocated rows and its stride:
+   * NV12's chroma has half the rows and the same stride, and YUV420's has
+   * half of both. Each plane starts where the one before it ends, moved up
+   * to offsetAlign. So heightAlign and minPlaneRows move the chroma, and
+   * extraRows does not. It adds that many strides of plane 0 after the last
+   * plane or, with an fd for each plane, that many of its own after each.
+   *
    * Records from 90 on are since version 2. A client must mark 90 and 91
    * must-understand, so that a version 1 server drops the set and does not
    * hand out buffers that break it. Record 90 has up to 4 words, and each is
-   * merged on its own. Without 91, or with planes 0, the strides of a linear
-   * buffer are in the format's ratio to plane 0's.
+   * merged on its own. Record 91 frees the strides from the format's ratio,
+   * except with planes 0.
    *
    * A server should not choose a format that it added with version 2 for a
    * version 1 member, which may not know it, even if its sets allow any.
@@ -1073,6 +1100,7 @@ export interface WlallocCollectionV1Requests {
  *   done
  *
  * Any constraints or conflict event may be preceded by fragment events.
+ * Only ended may cut the sequence short, as when a relay loses its broker.
  *
  * The member tries to import the buffers and replies with accept or reject.
  * When every member has accepted, the server sends ready, and that
@@ -1169,6 +1197,17 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
    *                              that follow its name; at most 512 UTF-16
    *                              code units
    *
+   * The pool has the sum of every participant's held plus the greatest
+   * slack, raised to 1 and to every min. If that is above any max, the commit
+   * fails. The display counts like any other, so a client states only what
+   * it holds itself.
+   *
+   * A device is compared as text, and most participants need none. It is the
+   * device's path below /sys/devices, such as pci0000:00/0000:00:02.0, which
+   * a GPU's primary and render nodes share: the target of
+   * /sys/dev/char/MAJOR:MINOR/device. Where sysfs is hidden it is the node
+   * itself, such as char/226:0.
+   *
    * @param usage an encoded usage
    */
   addParticipant(name: string, usage: ArrayBufferView): void {
@@ -1183,6 +1222,10 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
    *
    * libwayland cannot send more than 4084 bytes in this array, so a longer
    * list must be cut. Only its first part has the version word.
+   *
+   * No bytes at all are an empty list, as is the version word alone. That
+   * suits a participant with the record unable. A version 1 server may take
+   * no bytes for invalid_encoding, so it should be sent the version word.
    *
    * Record 32 comes first and begins a set, and the records up to the next
    * 32 belong to that set. An absent constraint asks for nothing. The last
@@ -1207,7 +1250,7 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
    * 73 maxStride       number    bytes, plane 0                       min
    * 74 offsetAlign     number    bytes, every plane; not 0            lcm
    * 75 planes          flag      0: one fd, no gaps; 1: an fd each    equal
-   * 76 extraRows       number    spare rows after the image           max
+   * 76 extraRows       number    spare rows at the memory's end       max
    * 77 minSize         number    bytes                                max
    * 78 sizeAlign       number    bytes; not 0                         lcm
    * 79 dmabuf          flag      must be a dma-buf                    or
@@ -1225,11 +1268,19 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
    * 91 independentStrides flag   each stride is aligned on its own    or
    * 92 cpuReads        flag      uncached memory is a last resort     or
    *
+   * In a linear buffer the other planes follow from plane 0. Their rows and
+   * strides are in the format's ratio to its allocated rows and its stride:
+   * NV12's chroma has half the rows and the same stride, and YUV420's has
+   * half of both. Each plane starts where the one before it ends, moved up
+   * to offsetAlign. So heightAlign and minPlaneRows move the chroma, and
+   * extraRows does not. It adds that many strides of plane 0 after the last
+   * plane or, with an fd for each plane, that many of its own after each.
+   *
    * Records from 90 on are since version 2. A client must mark 90 and 91
    * must-understand, so that a version 1 server drops the set and does not
    * hand out buffers that break it. Record 90 has up to 4 words, and each is
-   * merged on its own. Without 91, or with planes 0, the strides of a linear
-   * buffer are in the format's ratio to plane 0's.
+   * merged on its own. Record 91 frees the strides from the format's ratio,
+   * except with planes 0.
    *
    * A server should not choose a format that it added with version 2 for a
    * version 1 member, which may not know it, even if its sets allow any.
@@ -1389,6 +1440,7 @@ export class WlallocCollectionV1 extends Proxy<WlallocCollectionV1Events, Wlallo
  *   done
  *
  * Any constraints or conflict event may be preceded by fragment events.
+ * Only ended may cut the sequence short, as when a relay loses its broker.
  *
  * The member tries to import the buffers and replies with accept or reject.
  * When every member has accepted, the server sends ready, and that
