@@ -15,6 +15,9 @@
  * consoles, and `GuestOptions` has more for `stock`. scripts/guest-kernel makes both kernels;
  * WLALLOC_LAB_KERNEL names another image to boot as `lab`.
  *
+ * `pl111` is an armv7 board whose display has no IOMMU, with vivid, and the heaps as a module. It
+ * has the programs of scripts/debian-root, so of the scenarios it can run those that load no addon.
+ *
  * Each kind boots once for the whole run and serves one suite at a time; after a suite with a
  * failure it boots afresh. A guest whose agent is silent for a minute is killed, and what waited for
  * it fails with the end of its console. The guest runs dist/, so build first.
@@ -164,7 +167,7 @@ export class Guest {
   }
 
   /** What a display shows, seen from outside the guest. `head` counts its outputs. */
-  screendump(display: DisplayName = 'virtio_gpu', head = 0): Promise<Screen> {
+  screendump(display: DisplayName | 'pl111' = 'virtio_gpu', head = 0): Promise<Screen> {
     return screendump(this.#borrowed.directory, display, head);
   }
 
@@ -214,7 +217,7 @@ export class Guest {
 
   async #borrow(kind: GuestKind, options: GuestOptions): Promise<void> {
     const {
-      displays = { virtio_gpu: 'xres=1280,yres=720' },
+      displays = kind === 'pl111' ? {} : { virtio_gpu: 'xres=1280,yres=720' },
       drivers = [],
       patienceSeconds = PATIENCE_SECONDS,
     } = options;
@@ -250,6 +253,8 @@ export function useGuest(kind: GuestKind, options: GuestOptions = {}): Guest {
 /** For `describe.skipIf`, like `lacks`. It fetches the stock kernel if it can. */
 export function lacksGuest(kind: GuestKind): boolean {
   if (lacks('qemu-system-x86_64', '/bin/busybox', 'cpio', 'setpriv')) return true;
+  if (kind === 'pl111' && lacks('qemu-system-arm', 'fdtput', 'arm-linux-gnueabihf-gcc'))
+    return true;
   const problem = whyNoKernel(kind);
   if (!problem) return false;
   if (process.env.CI) throw new Error(problem);

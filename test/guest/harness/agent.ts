@@ -6,9 +6,8 @@ import { createInterface } from 'node:readline';
 import { ReadStream } from 'node:tty';
 import { decode, encode, HEARTBEAT, type Numbered, type Order, type Report } from './messages.js';
 
-const PORT = '/dev/ttyS1';
-const shared = process.argv[2]!;
-const output = openSync(PORT, 'w');
+const [shared = '', port = ''] = process.argv.slice(2);
+const output = openSync(port, 'w');
 const processGroups = new Map<number, number>();
 
 function report(id: number, message: Report): void {
@@ -48,7 +47,7 @@ async function obey(order: Numbered<Order>): Promise<unknown> {
   return module[order.name](...order.args);
 }
 
-createInterface({ input: new ReadStream(openSync(PORT, 'r')) }).on('line', (line) => {
+createInterface({ input: new ReadStream(openSync(port, 'r')) }).on('line', (line) => {
   const order = decode<Order>(line, shared);
   obey(order)
     .then((value) => report(order.id, { kind: 'done', value }))

@@ -2,12 +2,12 @@ import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { ROOT } from '../../support/paths.js';
 import { HEARTBEAT } from './messages.js';
 import { Watchdog } from './watchdog.js';
 
-export type GuestKind = 'stock' | 'lab';
+export type GuestKind = 'stock' | 'lab' | 'pl111';
 
 /** QEMU's device for each display driver. */
 const DISPLAY_DEVICES = {
@@ -31,11 +31,21 @@ export const KERNEL_SCRIPT = join(CHECKOUT, 'scripts/guest-kernel');
 /** How long a guest may be silent, by the watchdog's count. ASan slows everything down. */
 export const PATIENCE_SECONDS = process.env.WLALLOC_SANITIZE ? 180 : 60;
 
-/**
- * vkms in Linux 6.12 waits for its vblank timer under a lock that the timer's handler takes. With a
- * second CPU to run that handler, switching the display off can therefore hang the kernel.
- */
-const CPUS = { stock: 2, lab: 1 };
+const PC = { qemu: 'qemu-system-x86_64', serial: 'ttyS', share: 'virtio-9p-pci' };
+
+/** The emulator, its options, the guest's name for its serial ports, and the device of a 9p share. */
+const BOARDS = {
+  stock: { ...PC, options: '-cpu max -smp 2 -m 2048' },
+  // vkms in Linux 6.12 waits for its vblank timer under a lock that the timer's handler takes. With a
+  // second CPU to run that handler, switching the display off can therefore hang the kernel.
+  lab: { ...PC, options: '-cpu max -smp 1 -m 2048' },
+  pl111: {
+    qemu: 'qemu-system-arm',
+    serial: 'ttyAMA',
+    share: 'virtio-9p-device',
+    options: '-M vexpress-a9 -m 1024 -audiodev none,id=none -global pl041.audiodev=none',
+  },
+};
 
 /** Two cameras, single- and multi-planar. Each has a webcam on input 0 and HDMI on input 1. */
 const VIVID = 'n_devs=2 multiplanar=1,2 node_types=1,1 num_inputs=2,2 input_types=0xc,0xc';
@@ -74,17 +84,27 @@ function findKernel(kind: GuestKind): { image: string; modules?: string } {
   return { image: join(cached, 'vmlinuz'), modules: join(cached, 'modules') };
 }
 
-function packInitramfs(directory: string, modules: string | undefined): string {
+/** A small Debian for an architecture, by Node's name for it. The first call downloads it. */
+export function debianRoot(arch: string): string {
+  return execFileSync(join(CHECKOUT, 'scripts/debian-root'), [arch], {
+    encoding: 'utf8',
+  }).trimEnd();
+}
+
+function packInitramfs(directory: string, kind: GuestKind, modules: string | undefined): string {
+  const system = kind === 'pl111' ? debianRoot('arm') : '';
   const tree = join(directory, 'initramfs');
   fs.mkdirSync(tree);
   if (modules) fs.cpSync(modules, join(tree, 'modules'), { recursive: true, dereference: true });
-  fs.copyFileSync('/bin/busybox', join(tree, 'busybox'));
+  fs.copyFileSync(`${system}/bin/busybox`, join(tree, 'busybox'));
   fs.copyFileSync(join(CHECKOUT, 'test/guest/harness/init'), join(tree, 'init'));
   const settings = Object.entries({
     CHECKOUT,
     SHARED: filesOf(directory).shared,
-    NODE: process.execPath,
-    HOST_PATH: process.env.PATH ?? '/usr/bin',
+    SYSTEM: system,
+    NODE: system ? '/usr/bin/node' : process.execPath,
+    HOST_PATH: system ? '/usr/bin:/bin:/sbin' : (process.env.PATH ?? '/usr/bin'),
+    PORT: `/dev/${BOARDS[kind].serial}1`,
     VIVID,
     SANITIZER: process.env.WLALLOC_SANITIZE ? process.env.LD_PRELOAD! : '',
   });
@@ -96,24 +116,27 @@ function packInitramfs(directory: string, modules: string | undefined): string {
 
 /** Paths are relative to the machine's directory, so that none needs QEMU's escapes. */
 function qemuArguments({ kind, displays }: Hardware, image: string, initrd: string): string[] {
+  const { options, serial, share } = BOARDS[kind];
   const kernelOptions = [
-    'console=ttyS0 quiet panic=-1 cma=64M vkms.enable_overlay=1',
+    `console=${serial}0 quiet panic=-1 cma=64M vkms.enable_overlay=1`,
     // A starved guest would take its own timers for broken, and mitigations only slow it down.
     'no_timer_check mitigations=off',
     ...VIVID.split(' ').map((option) => `vivid.${option}`),
   ];
   return [
     '-nodefaults -no-reboot -display none -nic none',
-    `-accel tcg,thread=multi -cpu max -smp ${CPUS[kind]} -m 2048`,
+    `-accel tcg,thread=multi ${options}`,
     ...Object.entries(displays).map(
       ([name, properties]) =>
         `-device ${DISPLAY_DEVICES[name as DisplayName]},id=${name}${properties && `,${properties}`}`,
     ),
     '-serial stdio -serial unix:agent,server=on,wait=off -qmp unix:qmp,server=on,wait=off',
-    '-virtfs local,mount_tag=host,path=/,readonly=on,security_model=none,multidevs=remap',
-    '-virtfs local,mount_tag=shared,path=shared,security_model=none',
+    '-fsdev local,id=host,path=/,readonly=on,security_model=none,multidevs=remap',
+    '-fsdev local,id=shared,path=shared,security_model=none',
+    ...['host', 'shared'].map((name) => `-device ${share},fsdev=${name},mount_tag=${name}`),
   ]
-    .flatMap((options) => options.split(' '))
+    .flatMap((words) => words.split(' '))
+    .concat(kind === 'pl111' ? ['-dtb', join(dirname(image), 'dtb')] : [])
     .concat('-kernel', image, '-initrd', initrd, '-append', kernelOptions.join(' '));
 }
 
@@ -133,9 +156,9 @@ export class Machine {
     const files = filesOf(this.directory);
     fs.mkdirSync(files.shared);
     const { image, modules } = findKernel(kind);
-    const args = qemuArguments(hardware, image, packInitramfs(this.directory, modules));
+    const args = qemuArguments(hardware, image, packInitramfs(this.directory, kind, modules));
     // The parent-death signal ends QEMU even when the test run is killed outright.
-    const qemu = spawn('setpriv', ['--pdeathsig', 'KILL', 'qemu-system-x86_64', ...args], {
+    const qemu = spawn('setpriv', ['--pdeathsig', 'KILL', BOARDS[kind].qemu, ...args], {
       cwd: this.directory,
       env: { ...process.env, LD_PRELOAD: undefined },
       stdio: ['ignore', 'pipe', 'pipe'],

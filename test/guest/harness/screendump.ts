@@ -35,12 +35,12 @@ export function pressKeys(directory: string, names: readonly string[]): Promise<
   return executeQmp(filesOf(directory).qmp, { execute: 'send-key', arguments: { keys } });
 }
 
-/** What one output of a display of the machine in `directory` shows. */
+/** What one output of a display of the machine in `directory` shows. pl111 has no name in QEMU. */
 export async function screendump(directory: string, device: string, head: number): Promise<Screen> {
   const filename = join(directory, 'screen.ppm');
   await executeQmp(filesOf(directory).qmp, {
     execute: 'screendump',
-    arguments: { filename, device, head },
+    arguments: device === 'pl111' ? { filename } : { filename, device, head },
   });
   const file = readFileSync(filename);
   const [header, columns, rows] = /^P6\s(\d+) (\d+)\s255\s/.exec(file.toString('latin1', 0, 32))!;
