@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import type { Survey, SurveyedAllocator } from '../src/allocators/survey.js';
 import { planeFormats } from '../src/devices/kms/description.js';
 import type { DisplayNode } from '../src/devices/kms/nodes.js';
@@ -5,6 +6,7 @@ import { type CameraDescription, drmNamesOf, sizeText } from '../src/devices/v4l
 import type { VideoNode } from '../src/devices/v4l2/nodes.js';
 import { VIDEO_FORMATS } from '../src/dumps/answer/attempt.js';
 import { formatInfo } from '../src/negotiation/index.js';
+import { packageRoot } from '../src/sys/addon.js';
 import { paragraphs, plural } from './text.js';
 
 /** A name, and the lines that stand beside it. */
@@ -28,7 +30,20 @@ export function describeSurvey({ displays, cameras, allocators }: Survey): strin
   const width = Math.max(...sections.flatMap(([, rows]) => rows.map(([name]) => name.length)));
   const linesOf = ([name, ...lines]: Row) =>
     lines.map((line, index) => `  ${(index === 0 ? name : '').padEnd(width)}  ${line}`);
-  return paragraphs(sections.map(([title, rows]) => [title, ...rows.flatMap(linesOf)]));
+  const tables = sections.map(([title, rows]) => [title, ...rows.flatMap(linesOf)]);
+  return paragraphs([...tables, withoutHeaps(allocators)]);
+}
+
+/** Many boards have no heap that a user may open, and the list alone does not say what that costs. */
+function withoutHeaps(allocators: Survey['allocators']): string[] {
+  const names = allocators.filter((one) => one.usable && one.dmabuf).map(({ name }) => name);
+  if (names.some((name) => name.startsWith('dma-heap:'))) return [];
+  return [
+    names.length > 0
+      ? `No dma-heap is usable, so dma-bufs can come only from ${names.join(', ')}.`
+      : 'No dma-heap is usable, nor any other source of dma-bufs, so every frame is copied.',
+    `For what to do, see ${join(packageRoot(), 'docs/boards.md')}.`,
+  ];
 }
 
 function display({ path, description, screens, problem }: DisplayNode): Row {

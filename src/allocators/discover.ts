@@ -1,9 +1,10 @@
 import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import type { AllocatorSettings, Config } from '../config/config.js';
 import { drm as ioctls } from '../devices/kms/ioctls.js';
 import { DRM_DIRECTORY } from '../devices/render-node.js';
 import { accessCure } from '../sys/access.js';
-import { DRM_ADDON_CURE, isDrmAddonBuilt } from '../sys/addon.js';
+import { DRM_ADDON_CURE, isDrmAddonBuilt, packageRoot } from '../sys/addon.js';
 import { codeOf, messageOf } from '../sys/errors.js';
 import { UDMABUF_PATH } from '../sys/udmabuf.js';
 import type { Allocator } from './allocator.js';
@@ -12,6 +13,7 @@ import { HEAP_DIRECTORY, heapAllocator, realHeap } from './dma-heap.js';
 import { dumbAllocator } from './drm-dumb.js';
 import { gbmAllocator } from './gbm.js';
 import { gbmBesideMaster, gbmOnRenderNode } from './gbm-nodes.js';
+import { ORDINARY_HEAPS } from './heap-table.js';
 import { memfdAllocator } from './memfd.js';
 import { udmabufAllocator } from './udmabuf.js';
 import { v4l2Allocator } from './v4l2.js';
@@ -41,6 +43,8 @@ interface Source {
   readonly name: string;
   /** Another allocator of the same memory, whose settings apply too. */
   readonly aliasOf?: string;
+  /** The udev rules that give access to it, if this package has them. */
+  readonly rules?: string | undefined;
   open(settings: AllocatorSettings): Allocator | Omit<UnusableAllocator, 'name'>;
 }
 
@@ -85,19 +89,21 @@ function open(
     const opened = source.open(settings);
     return 'reason' in opened ? { name, ...opened } : opened;
   } catch (error) {
-    return { name, reason: messageOf(error), cure: accessCure(error) };
+    return { name, reason: messageOf(error), cure: accessCure(error, source.rules) };
   }
 }
 
 function heaps(): Source[] {
+  const rules = join(packageRoot(), 'udev/70-wlalloc.rules');
   const found = list(HEAP_DIRECTORY).map((heap) => ({
     name: `dma-heap:${heap}`,
     aliasOf: `dma-heap:${realHeap(heap)}`,
+    rules: ORDINARY_HEAPS.includes(realHeap(heap)) ? rules : undefined,
     open: (settings: AllocatorSettings) => heapAllocator(heap, settings),
   }));
   if (found.length > 0) return found;
   const reason = `there is no heap in ${HEAP_DIRECTORY}`;
-  const cure = `use a kernel with CONFIG_DMABUF_HEAPS_SYSTEM; ${PASS_IN}`;
+  const cure = `use a kernel with CONFIG_DMABUF_HEAPS_SYSTEM and CONFIG_DMABUF_HEAPS_CMA; ${PASS_IN}`;
   return [{ name: 'dma-heap:system', open: () => ({ reason, cure }) }];
 }
 

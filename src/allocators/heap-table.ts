@@ -28,6 +28,9 @@ const HEAPS = new Map<string, AllocatorSettings>([
   ['qcom,system', SYSTEM],
 ]);
 
+/** The heaps of ordinary memory, which the kernel clears. udev/70-wlalloc.rules names the same. */
+export const ORDINARY_HEAPS: readonly string[] = [...HEAPS.keys()];
+
 /** The properties of the heap with this name, or nothing when it is unknown. */
 export function knownHeap(name: string): AllocatorSettings | undefined {
   const domain = protectionDomain(name);

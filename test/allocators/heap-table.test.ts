@@ -1,6 +1,8 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { knownHeap } from '../../src/allocators/heap-table.js';
+import { knownHeap, ORDINARY_HEAPS } from '../../src/allocators/heap-table.js';
 import { RANK } from '../../src/allocators/rank.js';
+import { ROOT } from '../support/paths.js';
 
 test.each(['default_cma_region', 'reserved', 'linux,cma', 'default-pool', 'linux,cma-uncached'])(
   '%s is contiguous, and ranks below a memfd',
@@ -22,4 +24,11 @@ test.each([
 
 test.each(['cma@60000000', 'system2', 'vidbuf_cached', 'constructor'])('%s is unknown', (name) => {
   expect(knownHeap(name)).toBeUndefined();
+});
+
+test('the udev rules open the heaps of ordinary memory, and no others', () => {
+  const rules = readFileSync(`${ROOT}udev/70-wlalloc.rules`, 'utf8');
+  const lines = [...rules.matchAll(/^SUBSYSTEM=="dma_heap", (?:KERNEL=="(.*?)")?/gm)];
+  const names = lines.flatMap(([, pattern = '*']) => pattern.split('|'));
+  expect(names.sort()).toEqual([...ORDINARY_HEAPS].sort());
 });
