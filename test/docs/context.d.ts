@@ -7,4 +7,3 @@ declare const copies: number;
 declare const layout: import('wlalloc').BufferLayout;
 declare const signal: AbortSignal;
 declare const V4l2Device: typeof import('wlalloc/devices').V4l2Device;
-declare function vendorAllocateZeroed(size: number): Promise<number>;

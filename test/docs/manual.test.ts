@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { negotiate, parseScenario } from 'wlalloc';
 import { loadConfig } from 'wlalloc/allocators';
+import { MANIFEST } from '../package/manifest.js';
 import { ROOT, scratchDirectory, start, wlalloc } from '../support/cli.js';
 
 const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
@@ -13,6 +14,7 @@ const filesIn = (directory: string, ending: string) =>
     .map((name) => join(directory, name));
 
 const PAGES = ['README.md', 'compositor-demo/README.md', ...filesIn('docs', '.md')];
+const REFERENCE = filesIn('docs/api', '.md');
 
 function blocks(language: string) {
   const fence = new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms');
@@ -21,10 +23,11 @@ function blocks(language: string) {
   );
 }
 
-test('TypeScript is part of an example, which other tests run, or compiles against the package', async () => {
-  const examples = filesIn('examples', '.ts').map(read);
-  const own = blocks('ts').filter(
-    ({ code }) => !examples.some((example) => example.includes(code)),
+test('code is part of an example or the tutorial, which other tests run, or compiles against the package', async () => {
+  const examples = [...filesIn('examples', '.ts'), ...filesIn('examples', '.mjs')].map(read);
+  const own = [...blocks('ts'), ...blocks('js')].filter(
+    ({ page, code }) =>
+      page !== 'docs/tutorial.md' && !examples.some((example) => example.includes(code)),
   );
   expect(own.map(({ page }) => page)).not.toContain('README.md');
 
@@ -84,21 +87,28 @@ test('every flag that a command is shown with is in its help', async () => {
   }
 });
 
-test('links lead to files and headings that exist', () => {
+test('links lead to files and headings that exist, in the installed package too', () => {
   const slugs = (path: string) =>
     Array.from(read(path).matchAll(/^#+ (.*)/gm), ([, title]) =>
       title!
         .toLowerCase()
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-'),
-    );
-  const broken = PAGES.flatMap((page) =>
+    ).map((slug, index, all) => (all.indexOf(slug) === index ? slug : `${slug}-1`));
+  const shipped = ['README.md', 'LICENSE', 'package.json', ...MANIFEST.files].map(
+    (pattern) => new RegExp(`^${pattern.replaceAll('.', '\\.').replaceAll('*', '[^/]*')}($|/)`),
+  );
+  const broken = [...PAGES, ...REFERENCE].flatMap((page) =>
     Array.from(
-      read(page).matchAll(/(?:\]\(|src=")(?!https?:)([^)"#]*)#?([^)"]*)/g),
+      read(page)
+        .replace(/^```.*?^```/gms, '')
+        .matchAll(/(?:\]\(|src=")(?!https?:)([^)"#]*)#?([^)"]*)/g),
       ([, file, anchor]) => {
         const target = file ? join(dirname(page), file) : page;
-        const found = existsSync(join(ROOT, target)) && (!anchor || slugs(target).includes(anchor));
-        return found ? [] : `${page}: ${file}#${anchor}`;
+        const found = existsSync(join(ROOT, target)) && shipped.some((one) => one.test(target));
+        return found && (!anchor || slugs(target).includes(anchor))
+          ? []
+          : `${page}: ${file}#${anchor}`;
       },
     ).flat(),
   );

@@ -1,5 +1,5 @@
 // The programs of examples/, run as a reader would run them.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PNG } from 'pngjs';
 import { expect, test } from 'vitest';
@@ -9,16 +9,16 @@ import { ROOT, start } from '../support/cli.js';
 import { party, REQUEST } from '../support/rig.js';
 
 function example(session: Session, name: string, ...args: string[]) {
-  const program = join(ROOT, `dist/examples/${name}.js`);
+  const program = join(ROOT, name === 'share' ? 'dist/examples/share.js' : `examples/${name}.mjs`);
   return start(process.execPath, [program, ...args], { env: session.env });
 }
 
-test('compositor.ts is under 60 lines', () => {
-  const lines = readFileSync(join(ROOT, 'examples/compositor.ts'), 'utf8').split('\n');
+test('compositor.mjs is under 60 lines', () => {
+  const lines = readFileSync(join(ROOT, 'examples/compositor.mjs'), 'utf8').split('\n');
   expect(lines.length).toBeLessThan(60);
 });
 
-test("compositor.ts adds its display's sets, asks its policy, and leaves nothing", async () => {
+test("compositor.mjs adds its display's sets, asks its policy, and leaves nothing", async () => {
   const session = new Session();
   const server = example(session, 'compositor', 'display');
   await server.shows(/listening on display/);
@@ -46,7 +46,7 @@ test('share.ts gets buffers that suit both of its members', async () => {
   });
 });
 
-test('client.ts fades to its last colour', async () => {
+test('client.mjs fades to its last colour', async () => {
   const session = new Session();
   const file = session.file('screen.png');
   const options = ['--socket', 'display', '--size', '640x480', '--refresh', '0'];
@@ -60,4 +60,32 @@ test('client.ts fades to its last colour', async () => {
   await compositor.finished;
   const [red, green, blue] = PNG.sync.read(readFileSync(file)).data;
   expect(Math.hypot(red! - 255, green!, blue! - 128)).toBeLessThan(4);
+});
+
+test('client.mjs without a compositor prints one line, with a hint', async () => {
+  expect(await example(new Session(), 'client').finished).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/^cannot connect[^\n]*`wlalloc compositor`[^\n]*\n$/),
+  });
+});
+
+test("compositor.mjs heeds the configuration's ranks and quotas", async () => {
+  const session = new Session();
+  const file = session.file('config.json');
+  const config = { allocators: { memfd: { rank: 7 } }, quotas: { each: { buffers: 2 } } };
+  writeFileSync(file, JSON.stringify(config));
+  Object.assign(session.env, { WLALLOC_CONFIG: file });
+  await example(session, 'compositor', 'display').shows(/listening/);
+  using client = await Client.connect({ display: join(session.directory, 'display') });
+  expect(await client.allocators()).toContainEqual(
+    expect.objectContaining({ name: 'memfd', rank: 7 }),
+  );
+  const participants = [party('camera', {}, { buffers: { held: 3 } })];
+  const collection = await client.createCollection({ request: REQUEST, participants });
+  await expect(collection.commit()).rejects.toMatchObject({ reason: 'limit' });
+});
+
+test('allocator.mjs allocates', async () => {
+  const { stdout, stderr } = await example(new Session(), 'allocator').finished;
+  expect([stdout, stderr]).toEqual([`${640 * 480 * 1.5} bytes from mine\n`, '']);
 });

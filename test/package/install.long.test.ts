@@ -98,7 +98,7 @@ describe.skipIf(lacks('git', 'bwrap'))('the package', SLOW, () => {
           'docs/client.md',
           'examples/c/Makefile',
           'examples/c/client.c',
-          'examples/client.ts',
+          'examples/client.mjs',
           'protocol/golden.json',
           'protocol/wlalloc-v1.xml',
           'schema/config.schema.json',
