@@ -132,7 +132,7 @@ export class SharedBuffer implements Closable {
       watcher.watch(access === 'write' ? WRITABLE : READABLE);
     }
     const waiting = setup.move();
-    return waiting;
+    return closable(() => waiting.close());
   }
 
   /**

@@ -122,6 +122,8 @@ class Toplevel implements Window {
         },
       });
     });
+    // If the rest of this throws, nobody is left to hear that the window has gone.
+    this.configured.catch(() => {});
 
     if (options.title !== undefined) toplevel.setTitle(fitText(options.title));
     if (options.appId !== undefined) toplevel.setAppId(fitText(options.appId));

@@ -10,6 +10,12 @@ const native = coreAddon<{
 
 const closeNow = (raw: number): void => native.closeFd(raw);
 
+/**
+ * By descriptor, what must stop before it is closed. libuv aborts the process if it is left to watch
+ * a closed one, and a caller can close a device that a stream or a screen still uses.
+ */
+export const watchersByFd = new Map<number, Set<Disposable>>();
+
 /** A file descriptor that someone else closes. To keep it past the call, duplicate it. */
 export interface BorrowedFd {
   readonly raw: number;
@@ -22,6 +28,10 @@ export class OwnedFd implements BorrowedFd, Closable {
 
   /** Takes over `raw`: nobody else may close it. */
   constructor(raw: number) {
+    // The addon would round anything else to a descriptor that belongs to someone else.
+    if (typeof raw !== 'number' || raw !== (raw | 0)) {
+      throw new TypeError('raw: expected the number of a file descriptor');
+    }
     this.#raw = raw;
   }
 
@@ -63,6 +73,7 @@ export class OwnedFd implements BorrowedFd, Closable {
   [Symbol.dispose](): void {
     const raw = this.#raw;
     this.#raw = -1;
+    for (const watcher of watchersByFd.get(raw) ?? []) watcher[Symbol.dispose]();
     if (raw >= 0) this.#close(raw);
   }
 

@@ -1,6 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { coreAddon } from './addon.js';
-import type { BorrowedFd, OwnedFd } from './fd.js';
+import { type BorrowedFd, type OwnedFd, watchersByFd } from './fd.js';
 
 type Handle = { readonly watcher: unique symbol };
 
@@ -21,18 +21,21 @@ export const PRIORITY = 8;
 export const FAILED = 1 << 8;
 
 /**
- * Calls back from the event loop while an fd is ready. An fd can have one watcher, which must be
- * disposed before the fd is closed. Watching makes the open file non-blocking.
+ * Calls back from the event loop while an fd is ready. An fd can have one watcher, which stops
+ * when its `OwnedFd` is closed. Watching makes the open file non-blocking.
  */
 export class FdWatcher implements Disposable {
+  readonly #raw: number;
   #handle: Handle | undefined;
   #events = 0;
 
   constructor(fd: BorrowedFd, onReady: (events: number) => void) {
-    this.#handle = native.watcherCreate(fd.raw, (events) => {
+    this.#raw = fd.raw;
+    this.#handle = native.watcherCreate(this.#raw, (events) => {
       if (events < 0) this.#events = 0;
       onReady(events < 0 ? FAILED : events);
     });
+    watchersByFd.set(this.#raw, (watchersByFd.get(this.#raw) ?? new Set()).add(this));
   }
 
   /** Sets what to wait for: any of `READABLE`, `WRITABLE`, `HUNG_UP` and `PRIORITY`, or 0 to pause. */
@@ -50,5 +53,7 @@ export class FdWatcher implements Disposable {
   [Symbol.dispose](): void {
     if (this.#handle) native.watcherClose(this.#handle);
     this.#handle = undefined;
+    const watchers = watchersByFd.get(this.#raw);
+    if (watchers?.delete(this) && watchers.size === 0) watchersByFd.delete(this.#raw);
   }
 }

@@ -1,6 +1,7 @@
 import type { Closable } from '../sys/closable.js';
 import { asError } from '../sys/errors.js';
 import type { OwnedFd } from '../sys/fd.js';
+import { checkListener } from '../sys/listeners.js';
 import { printable } from '../sys/printable.js';
 import { Endpoint } from './endpoint.js';
 import { INVALID_OBJECT, ProtocolError, WireError } from './errors.js';
@@ -53,6 +54,7 @@ export class Display implements Disposable {
 
   /** Like `closed`, but synchronous, and disposing the result cancels it. */
   onClose(listener: (cause: Error | undefined) => void): Closable {
+    checkListener(listener);
     return this.#proxy.onDestroy(() => listener(this.error));
   }
 

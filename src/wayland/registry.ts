@@ -29,7 +29,7 @@ export interface BindOptions {
 export class Registry {
   readonly #proxy: WlRegistry;
   readonly #globals = new Map<number, Global>();
-  readonly #listeners = new Listeners<RegistryEvents>();
+  readonly #listeners = new Listeners<(change: keyof RegistryEvents, global: Global) => void>();
   readonly #bound = new Set<ProxyClass<Proxy>>();
   readonly #bindListeners = new Listeners<(type: ProxyClass<Proxy>) => void>();
 
@@ -63,7 +63,7 @@ export class Registry {
 
   /** Reports globals that come and go from now on. Disposing the result cancels that. */
   watch(events: RegistryEvents): Closable {
-    return this.#listeners.add(events);
+    return this.#listeners.add((change, global) => events[change]?.(global));
   }
 
   /** @internal Reports each class that has been bound so far, and each that is bound from now on. */
@@ -77,13 +77,13 @@ export class Registry {
       throw new WireError(NO_MEMORY, `more than ${MAX_GLOBALS} globals`);
     }
     this.#globals.set(global.name, global);
-    for (const listener of this.#listeners) listener.added?.(global);
+    for (const listener of this.#listeners) listener('added', global);
   }
 
   #remove(name: number): void {
     const global = this.#globals.get(name);
     if (!global) return;
     this.#globals.delete(name);
-    for (const listener of this.#listeners) listener.removed?.(global);
+    for (const listener of this.#listeners) listener('removed', global);
   }
 }

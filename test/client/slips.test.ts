@@ -30,6 +30,18 @@ async function commitWith(client, changes) {
   await collection.commit();
 }
 
+test('a listener that is no function is refused at once, not when it is due', async () => {
+  using scene = await stage();
+  const { client, window } = scene;
+  for (const add of [
+    () => client.display.onClose({}),
+    () => window.onChange(),
+    () => window.surface.onDestroy('gone'),
+  ]) {
+    expect(add).toThrow('listener: expected a function');
+  }
+});
+
 test('a slip is an InputError that names the argument, and costs no connection', async () => {
   using scene = await stage();
   using server = new Server();

@@ -1,17 +1,38 @@
 import { constants, ftruncateSync, readSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as turn } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { Cleanup } from '../../src/sys/cleanup.js';
 import { isDmabuf } from '../../src/sys/dmabuf.js';
 import { OwnedFd } from '../../src/sys/fd.js';
 import { Mapping } from '../../src/sys/mapping.js';
 import { createReadOnlyMemfd, createSealedMemfd, isSharedMemory } from '../../src/sys/memfd.js';
+import { socketPair } from '../../src/sys/socket.js';
+import { FdWatcher, READABLE } from '../../src/sys/watch.js';
 import { scratchDirectory } from '../support/cli.js';
 import { checkForLeaks } from '../support/leaks.js';
 
 checkForLeaks();
 
 describe('OwnedFd', () => {
+  test.each([0.5, 2 ** 32, '1', undefined])('%s is no descriptor', (raw) => {
+    expect(() => new OwnedFd(raw as never)).toThrow(
+      'raw: expected the number of a file descriptor',
+    );
+  });
+
+  test('closing it stops a watcher, over which libuv would abort', async () => {
+    const [ours, theirs] = socketPair();
+    const heard: number[] = [];
+    await turn();
+    using watcher = new FdWatcher(ours, (events) => heard.push(events));
+    watcher.watch(READABLE);
+    theirs.close();
+    ours.close();
+    await turn();
+    expect(heard).toEqual([]);
+  });
+
   test('a moved descriptor outlives its first owner', () => {
     const first = createSealedMemfd('test', 1);
     using second = first.move();
