@@ -9,6 +9,8 @@ import { FULL_HD } from '../stream.js';
 import type { Row } from '../table.js';
 
 const REQUESTS = 300;
+/** With those of the first row, this makes 10,000. */
+const REQUESTS_BETWEEN = 7000;
 const request: Request = { ...FULL_HD, formats: ['XRGB8888'], allocator: 'memfd' };
 
 export async function measure(rig: Rig): Promise<Row[]> {
@@ -34,14 +36,16 @@ export async function measure(rig: Rig): Promise<Row[]> {
     return time;
   }
 
-  const { ours, bare } = await inTurn(9, {
-    async ours() {
-      const times: number[] = [];
-      while (times.length < REQUESTS) times.push(await timeOneRequest());
-      return median(times);
-    },
-    bare: roundTrip,
-  });
+  async function sampleRequests(): Promise<number> {
+    const times: number[] = [];
+    while (times.length < REQUESTS) times.push(await timeOneRequest());
+    return median(times);
+  }
+
+  const samplers = { ours: sampleRequests, bare: roundTrip };
+  const { ours, bare } = await inTurn(9, samplers);
+  for (let done = 0; done < REQUESTS_BETWEEN; done++) await timeOneRequest();
+  const later = await inTurn(9, samplers);
   return [
     {
       work: 'Request to four mapped 1080p buffers (memfd)',
@@ -50,6 +54,17 @@ export async function measure(rig: Rig): Promise<Row[]> {
       peer: [BARE_ROUND_TRIP, bare],
       target: { times: 30 },
     },
-    { work: 'Its round trips on the wire', unit: 'count', ours: [mostSends], target: { most: 1 } },
+    {
+      work: 'The same after 10,000 requests, when V8 has optimized the code',
+      unit: 'time',
+      ours: later.ours,
+      peer: [BARE_ROUND_TRIP, later.bare],
+    },
+    {
+      work: 'Round trips on the wire for one request',
+      unit: 'count',
+      ours: [mostSends],
+      target: { most: 1 },
+    },
   ];
 }

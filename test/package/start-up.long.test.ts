@@ -63,18 +63,31 @@ const DEMOS = /^(client|compositor)-demo\//m;
 const ADDON = /sys\/addon\.js/;
 const KMS = /kms\/(device|session)\.js/;
 const DUMPS = /dumps\/read\.js/;
+const SOURCES = /v4l2\/device\.js|y4m\/reader\.js|devices\/libcamera/;
+const ENGINE = /collection\/round\.js/;
+const CLIENT = /client\/swapchain\.js/;
 const SCANNER = /src\/scanner\//;
 
-// Each run gets as far as its first missing file or socket. The limits leave about a quarter to spare.
+// Each run gets as far as its first missing file or socket. The limits leave room to grow by about a third.
 test.each([
-  ['--version', 250, 'cli/program.js', [ADDON, /cli\/(demo|explain)|formats\.js/]],
-  ['--help', 400, 'cli/scan.js', [ADDON, DEMOS, SCANNER, /negotiate\.js/]],
-  ['scan absent', 400, 'src/scanner/scan.js', [ADDON, DEMOS, /negotiate\.js/]],
-  ['explain absent', 900, 'negotiate.js', [DEMOS, SCANNER, /sys\/fd\.js|src\/wayland/]],
-  ['status', 900, 'cli/status/fetch.js', [DEMOS, SCANNER, KMS, DUMPS]],
-  ['camera', 1200, 'client-demo/run.js', [SCANNER, /^compositor-demo|^src\/compositor/m]],
-  ['broker --config absent', 1200, 'broker/broker.js', [DEMOS, SCANNER]],
-  ['compositor --config absent', 1500, 'compositor-demo/run.js', [SCANNER, /^client-demo/m]],
+  ['--version', 120, 'cli/program.js', [ADDON, /cli\/(demo|explain)|formats\.js/]],
+  ['--help', 200, 'cli/scan.js', [ADDON, DEMOS, SCANNER, /negotiate\.js/]],
+  ['scan absent', 300, 'src/scanner/scan.js', [ADDON, DEMOS, /negotiate\.js/]],
+  ['explain absent', 650, 'negotiate.js', [DEMOS, SCANNER, /sys\/fd\.js|src\/wayland/]],
+  ['status', 450, 'cli/status/fetch.js', [DEMOS, SCANNER, KMS, DUMPS]],
+  [
+    'camera',
+    800,
+    'client-demo/run.js',
+    [SCANNER, KMS, DUMPS, SOURCES, ENGINE, /^compositor-demo|^src\/compositor/m],
+  ],
+  ['broker --config absent', 1050, 'broker/broker.js', [DEMOS, SCANNER, DUMPS, CLIENT]],
+  [
+    'compositor --config absent',
+    1100,
+    'compositor-demo/run.js',
+    [SCANNER, KMS, DUMPS, CLIENT, /^client-demo/m],
+  ],
 ])('%s loads at most %i kB of code', async (command, limit, needed, needless) => {
   const { chunks } = await run(command.split(' '));
   const code = chunks.map(({ path }) => readFileSync(path, 'utf8')).join('');
