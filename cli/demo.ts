@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { InputError } from '../src/negotiation/errors.js';
 import type { DemoOptions } from './demo/run.js';
 import { warnOfName } from './output-names.js';
 import { EXIT_INTERRUPTED, Stopping } from './stopping.js';
@@ -45,6 +46,8 @@ async function run(given: DemoOptions): Promise<void> {
   const { runDemo } = await import('./demo/run.js');
   const { Narrator } = await import('./demo/narrator.js');
   const stream = isStandardOutput(options.record) ? process.stderr : process.stdout;
+  if (options.json && stream !== process.stdout)
+    throw new InputError(`--json and --record ${options.record} both need standard output`);
   using narrator = options.json ? undefined : new Narrator(stream);
   const report = await runDemo(
     options,

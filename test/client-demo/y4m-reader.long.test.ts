@@ -54,7 +54,38 @@ test('reads frames of an odd size, with and without parameters', async () => {
   await expect(reader.read(other)).rejects.toThrow('a 3x3 YUV420 frame into a 3x3 NV12 buffer');
 });
 
+test('reads streams that were joined, and a file again', async () => {
+  const path = fileOf(`${HEADER}${FRAME}${HEADER}${FRAME.toUpperCase()}`);
+  expect(await framesOf(path)).toEqual([PIXELS, PIXELS.toUpperCase()]);
+  using reader = await Y4mReader.open(path);
+  writeFileSync(path, HEADER.replace('W3', 'W4'));
+  await expect(reader.rewind()).rejects.toThrow('clip.y4m: it goes on with a different header');
+});
+
 test.each([
+  ['420p10', 'P010', [0x40, 0xffc0, 0x8080, 0x1000, 0x0140, 0xa000], [0, 255, 129, 16, 1, 160]],
+  ['420p12', 'P012', [0x10, 0x3ff0, 0x2020, 0x0400, 0x0050, 0x2800], [0, 64, 32, 4, 0, 40]],
+  ['422p10', 'P210', [0x40, 0xffc0, 0x8080, 0x0140, 0x1000, 0xa000], [0, 255, 129, 16, 1, 160]],
+  ['444p16', 'Q410', [1, 1023, 514, 64, 5, 640], [0, 4, 2, 0, 0, 3]],
+])(
+  'moves the samples of %s to the top of %s, or rounds them',
+  async (tag, format, deep, narrow) => {
+    const size = { '420': 'W2 H2', '422': 'W1 H2', '444': 'W2 H1' }[tag.slice(0, 3)];
+    const samples = Buffer.from(Uint16Array.of(1, 1023, 514, 64, 5, 640).buffer).toString('latin1');
+    const frames = `FRAME\n${samples}`.repeat(2);
+    using reader = await Y4mReader.open(fileOf(`YUV4MPEG2 ${size} C${tag}\n${frames}`));
+    expect(reader).toMatchObject({ layout: { format }, length: 2 });
+    using buffer = memfdBuffer(reader.layout, 5);
+    const pixels = createPixels({ ...reader.layout, format: reader.depth!.narrow });
+    expect([await reader.read(buffer), await reader.read(pixels)]).toEqual([true, true]);
+    expect([...new Uint16Array(Uint8Array.from(contentsOf(buffer)).buffer)]).toEqual(deep);
+    expect([...packed(pixels)]).toEqual(narrow);
+  },
+);
+
+test.each([
+  ['it goes on with a different header', HEADER + FRAME + HEADER.replace('H3', 'H1')],
+  ['truncated: frame 1 has 17 of its 34 bytes', HEADER.replace('jpeg', 'p10') + FRAME],
   ['it is empty', ''],
   ['so it is not Y4M', '\0\0\0 ftypisom'],
   ['it ends inside the header', 'YUV4MPEG2 W3'],

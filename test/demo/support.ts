@@ -44,6 +44,15 @@ export function frameIn(screenshot: string): number | undefined {
   });
 }
 
+export function childrenOf(pid: number): number[] {
+  return readdirSync(`/proc/${pid}/task`).flatMap((task) =>
+    readFileSync(`/proc/${pid}/task/${task}/children`, 'latin1')
+      .split(' ')
+      .filter(Boolean)
+      .map(Number),
+  );
+}
+
 /** A runtime and temporary directory of the test's own, which shows what a run leaves behind. */
 export class Session {
   readonly directory = scratchDirectory();
@@ -83,13 +92,7 @@ export class Session {
 
   /** The `wlalloc` processes below `pid`, by subcommand. */
   processes(pid: number): Record<string, number> {
-    const children = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
-      readFileSync(`/proc/${pid}/task/${task}/children`, 'latin1')
-        .split(' ')
-        .filter(Boolean)
-        .map(Number),
-    );
-    const found = children.map((child) => {
+    const found = childrenOf(pid).map((child) => {
       const [program, , subcommand] = readFileSync(`/proc/${child}/cmdline`, 'utf8').split('\0');
       return program === process.execPath ? { [subcommand!]: child } : this.processes(child);
     });
