@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { Clip } from '../client-demo/sources/source.js';
+import { codeOf } from '../src/sys/errors.js';
 import { ParentReader, reportProgress } from './demo/relay.js';
 import { EXIT_INTERRUPTED, Stopping } from './stopping.js';
 import { addStreamOptions, type StreamOptions } from './stream-options.js';
@@ -30,9 +31,17 @@ export function register(program: Command): void {
     .action(run);
 }
 
+/** Frames are held for as long as the recorder's output is slow, which the library takes for a leak. */
+function expectFramesHeld(): void {
+  process.removeAllListeners('warning').on('warning', (warning) => {
+    if (codeOf(warning) !== 'WLALLOC_FRAMES_HELD') complain(warning.message);
+  });
+}
+
 async function run(options: Options): Promise<void> {
   using stopping = new Stopping();
   using reader = options.share ? new ParentReader() : undefined;
+  if (reader) expectFramesHeld();
   const { runCamera } = await import('../client-demo/run.js');
   using narrator = options.json ? undefined : new (await import('./demo/narrator.js')).Narrator();
   using progress = reportProgress((now) => narrator?.progress(now));

@@ -22,6 +22,19 @@ const FITTED = { x: 64, y: 0, width: 384, height: 256, onBlack: true };
 
 const changeOf = (window) => new Promise<void>((resolve) => window.onChange(resolve));
 
+test('a window may start at a size of its own, which it comes back to', async () => {
+  using world = await stage({ size: { width: 384, height: 300 } });
+  const scaled = { x: 0, y: 0, width: 384, height: 256, frame: 7 };
+  await world.show(7);
+  await expectPicture(world, scaled);
+  for (const maximized of [true, false]) {
+    world.window.setMaximized(maximized);
+    await changeOf(world.window);
+  }
+  await expectPicture(world, scaled);
+  await expect(world.client.createWindow({ size: { width: 0.5, height: 2 } })).rejects.toThrow(/size/);
+});
+
 test('a still picture follows the window, with bars only while it is maximized', async () => {
   using world = await stage();
   const { window, compositor } = world;

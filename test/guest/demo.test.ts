@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { PNG } from 'pngjs';
 import { describe, expect, test } from 'vitest';
+import { ffmpeg, psnr } from '../demo/support.js';
 import { barsAreRight, lacksTools, readPng, toolsOf } from './demo-tools.js';
 import { lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
 
@@ -78,6 +79,19 @@ describe.skipIf(lacksTools || lacksGuest('lab'))('wlalloc demo in the lab guest'
       message: expect.stringMatching(/display.*NV12|NV12.*display/),
     });
     expect(barsAreRight(readPng(screenshot))).toBe(true);
+  });
+
+  test('a 10-bit file is scaled to the mode that --size names', async () => {
+    const [clip, screenshot] = [`${guest.shared}/deep.y4m`, `${guest.shared}/deep.png`];
+    const bars = '-f lavfi -i smptebars=320x240 -frames:v 2 -pix_fmt yuv420p10le -strict -1';
+    ffmpeg(...bars.split(' '), clip);
+    const output = `--output kms:${guest.device('vkms')} --size vga --screenshot ${screenshot}`;
+    const report = await reportOf(demo(`--source ${clip} ${output}`));
+    expect(report).toMatchObject({ width: 320, dmabuf: true, frames: { presented: 2 } });
+    const expected = `${guest.shared}/expected.png`;
+    ffmpeg('-i', clip, '-frames:v', '1', '-s', '640x480', '-pix_fmt', 'rgb24', expected);
+    expect(psnr(screenshot, expected)).toBeGreaterThan(28);
+    await guest.expectNoDmabufs();
   });
 
   test('a camera with only a memfd still streams, and counts its copy', async () => {
