@@ -32,7 +32,9 @@ test('a window may start at a size of its own, which it comes back to', async ()
     await changeOf(world.window);
   }
   await expectPicture(world, scaled);
-  await expect(world.client.createWindow({ size: { width: 0.5, height: 2 } })).rejects.toThrow(/size/);
+  await expect(world.client.createWindow({ size: { width: 0.5, height: 2 } })).rejects.toThrow(
+    /size/,
+  );
 });
 
 test('a still picture follows the window, with bars only while it is maximized', async () => {

@@ -7,6 +7,7 @@ import {
   readFileSync,
   renameSync,
   symlinkSync,
+  truncateSync,
   writeFileSync,
 } from 'node:fs';
 import { createServer } from 'node:http';
@@ -181,33 +182,43 @@ describe.skipIf(lacks('bwrap', 'ffmpeg', 'ffprobe'))('a file', () => {
     expect(near.frames.presented).toBe(2);
   });
 
-  test('that cannot be played gets one line with the cause', async () => {
-    const session = new Session();
-    const [clip, cut, song] = ['clip.mp4', 'cut.mp4', 'song.wav'].map((name) => session.file(name));
-    writeFileSync(cut, readFileSync(makeClip(clip, '64x48', 3)).subarray(0, 600));
-    ffmpeg('-f', 'lavfi', '-i', 'sine=d=0.1', song);
-    symlinkSync(clip, session.file('clip'));
-    const onlyProbe = session.file('bin');
-    mkdirSync(onlyProbe);
-    symlinkSync(
-      spawnSync('sh', ['-c', 'command -v ffprobe']).stdout.toString().trim(),
-      `${onlyProbe}/ffprobe`,
-    );
-    const mistakes = [
-      [[cut], /cut\.mp4: .* ffmpeg cannot read it: moov atom not found/],
-      [[song], /song\.wav: it has no video/],
-      [[session.file('clip'), '--record', session.file('clip')], /the same file/],
-      [[clip], /no ffprobe .* install the package ffmpeg/, session.file('nothing')],
-      [[clip], /no ffmpeg .* install the package ffmpeg/, onlyProbe],
-    ];
-    for (const [args, cause, PATH = process.env.PATH] of mistakes) {
-      const { status, stderr } = await session.start(['demo', '--source', ...args], {
-        env: { PATH },
-      }).finished;
-      expect(stderr).toMatch(cause);
-      expect([status, stderr.split('\n').length]).toEqual([2, 2]);
-    }
+  async function refusalOf(session: Session, args: string[], env = {}) {
+    const { status, stderr } = await session.start(['demo', '--source', ...args], { env }).finished;
+    expect([status, stderr.split('\n').length]).toEqual([2, 2]);
     await session.expectNothingLeft();
+    return stderr;
+  }
+
+  test('that has no video to play gets one line with the cause', async () => {
+    const session = new Session();
+    const [cut, song] = ['cut.mp4', 'song.wav'].map((name) => session.file(name));
+    truncateSync(makeClip(cut, '64x48', 3), 600);
+    expect(await refusalOf(session, [cut])).toMatch(
+      /cut\.mp4: .* ffmpeg cannot read it: moov atom not found/,
+    );
+    ffmpeg('-f', 'lavfi', '-i', 'sine=d=0.1', song);
+    expect(await refusalOf(session, [song])).toMatch(/song\.wav: it has no video/);
+  });
+
+  test('is not recorded over', async () => {
+    const session = new Session();
+    const [clip, link] = [makeClip(session.file('clip.mp4'), '64x48', 3), session.file('link')];
+    symlinkSync(clip, link);
+    expect(await refusalOf(session, [clip, '--record', link])).toMatch(/the same file/);
+  });
+
+  test('names the package when one of its programs is missing', async () => {
+    const session = new Session();
+    const [clip, PATH] = [makeClip(session.file('clip.mp4'), '64x48', 3), session.file('bin')];
+    mkdirSync(PATH);
+    expect(await refusalOf(session, [clip], { PATH })).toMatch(
+      /no ffprobe .* install the package ffmpeg/,
+    );
+    const ffprobe = spawnSync('sh', ['-c', 'command -v ffprobe']).stdout.toString().trim();
+    symlinkSync(ffprobe, `${PATH}/ffprobe`);
+    expect(await refusalOf(session, [clip], { PATH })).toMatch(
+      /no ffmpeg .* install the package ffmpeg/,
+    );
   });
 
   test('that is cut short plays as far as it goes, with a warning', async () => {

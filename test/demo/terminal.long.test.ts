@@ -86,7 +86,7 @@ describe.skipIf(lacks('bwrap', 'ffmpeg', 'script'))('the command', () => {
       'set -m; wlalloc demo --size 64x48 --frames all --record /dev/null & read',
     );
     await job.shows(/Streaming/);
-    const { demo } = session.processes(job.child.pid!);
+    const demo = Number(session.processes(job.child.pid!).demo);
     const pids = [demo, ...Object.values(session.processes(demo))];
     const stateOf = (pid: number) =>
       existsSync(`/proc/${pid}/exe`)
