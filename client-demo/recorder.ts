@@ -2,7 +2,8 @@ import { Client, type Generation } from 'wlalloc/client';
 import { BLIT_FORMATS, cpu } from 'wlalloc/devices';
 import { isSandboxed } from './sandboxed.js';
 import type { Video } from './sources/source.js';
-import { type FrameRate, Y4mWriter } from './y4m/index.js';
+import type { FrameRate } from './y4m/header.js';
+import { Y4mWriter } from './y4m/writer.js';
 
 /** What the producer says: first the invitation, then which buffer holds each frame. */
 export type Cue =

@@ -1,15 +1,9 @@
 import { InputError, type Request } from 'wlalloc';
 import type { Frame, Swapchain } from 'wlalloc/client';
-import {
-  BLIT_FORMATS,
-  blit,
-  cpu,
-  createPixels,
-  type Party,
-  type Pixels,
-  type SharedBuffer,
-} from 'wlalloc/devices';
-import { isDeep, type Y4mReader } from '../y4m/index.js';
+import { BLIT_FORMATS, blit, cpu, type Party, type SharedBuffer } from 'wlalloc/devices';
+import { isDeep } from '../y4m/deep.js';
+import type { Y4mReader } from '../y4m/reader.js';
+import { stagingBuffer } from '../y4m/staging.js';
 import { FALLBACK_FORMAT, oneByOne, type Source, type SourceOptions } from './source.js';
 
 /** For a stream that does not give its rate. */
@@ -26,7 +20,7 @@ export class Y4mSource implements Source {
   readonly #reader: Y4mReader;
   /** The formats that the reader fills by itself. */
   readonly #own: readonly string[];
-  #staging: Pixels | undefined;
+  #staging: SharedBuffer | undefined;
 
   /** Takes over `reader`, unless it throws. */
   constructor(reader: Y4mReader, options: SourceOptions) {
@@ -104,15 +98,19 @@ export class Y4mSource implements Source {
     if (this.#own.includes(format)) return await reader.read(buffer);
     // On the way to an 8-bit format, the fast loops are those for 8 bits.
     const via = reader.depth && !isDeep(format) ? reader.depth.narrow : reader.layout.format;
-    if (this.#staging?.layout.format !== via)
-      this.#staging = createPixels({ ...reader.layout, format: via });
+    if (this.#staging?.layout.format !== via) {
+      this.#staging?.close();
+      this.#staging = stagingBuffer({ ...reader.layout, format: via });
+    }
     if (!(await reader.read(this.#staging))) return false;
+    using staged = this.#staging.access('read');
     using pixels = buffer.access('write');
-    blit(this.#staging, pixels);
+    blit(staged, pixels);
     return true;
   }
 
   [Symbol.dispose](): void {
     this.#reader[Symbol.dispose]();
+    this.#staging?.close();
   }
 }

@@ -1,4 +1,3 @@
-export { isDeep } from './deep.js';
 export type { FrameRate, Y4mTags } from './header.js';
 export { Y4mReader } from './reader.js';
 export { Y4mWriter } from './writer.js';

@@ -1,6 +1,6 @@
 import { isatty } from 'node:tty';
 import { getSystemErrorMap } from 'node:util';
-import { formatInfo, InputError, planeExtent } from 'wlalloc';
+import { InputError } from 'wlalloc';
 import { InputFile, type Pixels, SharedBuffer } from 'wlalloc/devices';
 import { type Depth, repack } from './deep.js';
 import {
@@ -10,6 +10,7 @@ import {
   SIGNATURE,
   type Y4mHeader,
 } from './header.js';
+import { packedPlanes, stagingBuffer } from './staging.js';
 
 const STDIN = 0;
 const FRAME = 'FRAME';
@@ -39,7 +40,8 @@ export class Y4mReader implements Y4mHeader, Disposable {
   readonly #header: string;
   readonly #frameBytes: number;
   #file: InputFile;
-  #unpacked: Uint8Array | undefined;
+  /** A deep frame as the file has it. */
+  #unpacked: SharedBuffer | undefined;
   #frames = 0;
 
   /** Opens `path`, or standard input for `-`, and reads the header. */
@@ -70,7 +72,7 @@ export class Y4mReader implements Y4mHeader, Disposable {
     this.#path = path;
     this.#header = line;
     this.#file = file;
-    this.#frameBytes = frameBytes(layout);
+    this.#frameBytes = packedPlanes(layout).size;
     const body = file.size && file.size - `${SIGNATURE}${line}\n`.length;
     this.length = body && Math.floor(body / (`${FRAME}\n`.length + this.#frameBytes));
   }
@@ -100,7 +102,7 @@ export class Y4mReader implements Y4mHeader, Disposable {
 
   /**
    * Reads the next frame into a target of the stream's size and format, or resolves to false at the
-   * end. For another format, read into `createPixels(reader.layout)` and `blit` from there. After a
+   * end. For another format, read into a `stagingBuffer` and `blit` from there. After a
    * rejection the stream has lost its place. A deep stream also fills its `depth.narrow` format.
    */
   async read(target: SharedBuffer | Pixels, signal?: AbortSignal): Promise<boolean> {
@@ -127,6 +129,7 @@ export class Y4mReader implements Y4mHeader, Disposable {
   /** A read that is under way is rejected. */
   [Symbol.dispose](): void {
     this.#file[Symbol.dispose]();
+    this.#unpacked?.close();
   }
 
   async #readDeep(
@@ -134,12 +137,14 @@ export class Y4mReader implements Y4mHeader, Disposable {
     depth: Depth,
     signal?: AbortSignal,
   ): Promise<number> {
-    this.#unpacked ??= new Uint8Array(this.#frameBytes);
-    const count = await this.#file.read(this.#unpacked, { signal });
+    this.#unpacked ??= stagingBuffer({ format: 'R8', width: this.#frameBytes, height: 1 });
+    using frame = this.#unpacked.access('write');
+    const bytes = frame.planes[0]?.bytes ?? new Uint8Array();
+    const count = await this.#file.read(bytes, { signal });
     if (target instanceof SharedBuffer) {
       using pixels = target.access('write');
-      repack(this.#unpacked, depth, pixels);
-    } else repack(this.#unpacked, depth, target);
+      repack(bytes, depth, pixels);
+    } else repack(bytes, depth, target);
     return count;
   }
 
@@ -203,12 +208,6 @@ async function readRestOfLine(
     rest += next;
   }
   throw new InputError(`${what} is longer than ${MAX_LINE_BYTES} bytes`);
-}
-
-function frameBytes({ format, width, height }: Pixels['layout']): number {
-  const info = formatInfo(format);
-  const extents = info?.planes.map((_, plane) => planeExtent(info, plane, width, height)) ?? [];
-  return extents.reduce((sum, { rowBytes, rows }) => sum + rowBytes * rows, 0);
 }
 
 function describe({ width, height, format }: Pixels['layout']): string {

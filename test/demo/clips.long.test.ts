@@ -94,6 +94,14 @@ describe.skipIf(lacks('bwrap', 'ffmpeg', 'ffprobe'))('a file', () => {
     expect(largestDifference(seen.colors, QUARTERS.flat())).toBeLessThan(5);
   });
 
+  test.each(['BGRx', 'x2rgb10le'])('of ten bits is converted to %s', async (format) => {
+    const session = new Session();
+    const clip = encode(session, 'deep.y4m', '64x48', '-pix_fmt yuv422p10le -strict -1');
+    const { report, colors } = await play(session, clip, ['--format', format]);
+    expect(report).toMatchObject({ format: expect.stringMatching(/^XRGB/), copies: 2 });
+    expect(largestDifference(colors, QUARTERS.flat())).toBeLessThan(5);
+  });
+
   test('is turned upright, and its pixels are made square', async () => {
     const session = new Session();
     const [flat, turned] = [
