@@ -16,6 +16,8 @@ describe.skipIf(lacksMeson() || lacks('make', '/usr/include/wlr'))('the relay in
     const camera = () => desktop.session.report(['camera', '--size', '64x48', '--frames', '3']);
     expect(await camera()).toMatchObject({ via: 'local' });
     await desktop.startBroker();
+    // The relay's and the command's own: the broker has not become its own client.
+    expect(desktop.status().total.connections).toBe(2);
     const report = await camera();
     expect(report).toMatchObject({ via: 'compositor', frames: { submitted: 3 } });
     // Only the client can ask about its surface, so it speaks for the display as it does to a broker.
