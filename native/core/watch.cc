@@ -1,4 +1,5 @@
-// Readiness of an fd, delivered by Node's own event loop.
+// Readiness of an fd, delivered by Node's own event loop, and an fd that is ready at a set time.
+#include <sys/timerfd.h>
 #include <unistd.h>
 #include <uv.h>
 
@@ -29,6 +30,8 @@ class Watcher {
   int Watch(int events) {
     return events ? uv_poll_start(&poll_, events, OnReady) : uv_poll_stop(&poll_);
   }
+
+  void KeepAlive(bool keep) { keep ? uv_ref(handle()) : uv_unref(handle()); }
 
   void CloseWithThread(int fd) { orphan_ = fd; }
 
@@ -93,6 +96,11 @@ WLALLOC_EXPORT(watcherWatch) {
   return info.Env().Undefined();
 }
 
+WLALLOC_EXPORT(watcherKeepAlive) {
+  Unwrap(info[0])->KeepAlive(Bool(info[1]));
+  return info.Env().Undefined();
+}
+
 WLALLOC_EXPORT(watcherCloseWithThread) {
   Unwrap(info[0])->CloseWithThread(Int(info[1]));
   return info.Env().Undefined();
@@ -101,6 +109,28 @@ WLALLOC_EXPORT(watcherCloseWithThread) {
 WLALLOC_EXPORT(watcherClose) {
   Unwrap(info[0])->Close();
   return info.Env().Undefined();
+}
+
+WLALLOC_EXPORT(timerCreate) {
+  int fd = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
+  return Napi::Number::New(info.Env(), Check(info.Env(), "timerfd_create", fd));
+}
+
+WLALLOC_EXPORT(timerSet) {
+  constexpr uint64_t kSecond = 1'000'000'000;
+  uint64_t time = Uint64(info[1]);
+  itimerspec once{};
+  once.it_value.tv_sec = time / kSecond;
+  once.it_value.tv_nsec = time % kSecond;
+  Check(info.Env(), "timerfd_settime",
+        timerfd_settime(Int(info[0]), TFD_TIMER_ABSTIME, &once, nullptr));
+  return info.Env().Undefined();
+}
+
+// Whether the time has come. The fd is then no longer ready.
+WLALLOC_EXPORT(timerTake) {
+  uint64_t expirations;
+  return Napi::Boolean::New(info.Env(), read(Int(info[0]), &expirations, sizeof expirations) > 0);
 }
 
 }  // namespace wlalloc

@@ -7,12 +7,13 @@ import type { Argument, Message, NewId, NewIdArgument } from './interface.js';
 import { MAX_MESSAGE_BYTES } from './limits.js';
 
 const HEADER_WORDS = 2;
+const MAX_WORDS = MAX_MESSAGE_BYTES / 4;
 
 const wordsFor = (bytes: number): number => Math.ceil(bytes / 4);
 
 /** Writes one message at a time. A value that cannot be sent throws, before anything is queued. */
 export class Encoder {
-  readonly words = new Uint32Array(MAX_MESSAGE_BYTES / 4);
+  readonly words = new Uint32Array(MAX_WORDS);
   readonly #bytes = Buffer.from(this.words.buffer);
   /** How many of `words` the last message fills. */
   length = 0;
@@ -22,8 +23,16 @@ export class Encoder {
   encode(id: number, opcode: number, message: Message, values: readonly unknown[]): void {
     this.length = HEADER_WORDS;
     if (this.fds.length > 0) this.fds = [];
-    let index = 0;
-    for (const argument of message.args) this.#argument(argument, values[index++]);
+    const { args } = message;
+    for (let index = 0; index < args.length; index++) {
+      const argument = args[index] as Argument;
+      const value = values[index];
+      // Most arguments are small integers, which are the same word whether signed or not.
+      const small = typeof value === 'number' && (value & 0x7fff_ffff) === value;
+      const integer = small && (argument.type === 'uint' || argument.type === 'int');
+      if (integer && this.length < MAX_WORDS) this.words[this.length++] = value;
+      else this.#argument(argument, value);
+    }
     this.words[0] = id;
     this.words[1] = (this.length << 18) | opcode;
   }
@@ -92,7 +101,7 @@ export class Encoder {
 
   #reserve(count: number): number {
     const start = this.length;
-    if (start + count > this.words.length) {
+    if (start + count > MAX_WORDS) {
       throw new RangeError(`the message is longer than ${MAX_MESSAGE_BYTES} bytes`);
     }
     this.length += count;
@@ -107,6 +116,8 @@ export interface Scope {
   reserve(id: number): void;
   takeFd(): OwnedFd;
 }
+
+const TOO_SHORT = 'the message is shorter than its arguments';
 
 const malformed = (problem: string): WireError => new WireError(INVALID_METHOD, problem);
 
@@ -128,10 +139,10 @@ export class Decoder {
   /** Moves to the message at byte `start` and returns its size, or 0 if it runs past `end`. */
   frame(start: number, end: number): number {
     if (end - start < HEADER_WORDS * 4) return 0;
-    this.#at = start >> 2;
-    this.#end = this.#at + HEADER_WORDS;
-    this.id = this.#word();
-    const sizeAndOpcode = this.#word();
+    const header = start >> 2;
+    this.#at = header + HEADER_WORDS;
+    this.id = this.#words[header] ?? 0;
+    const sizeAndOpcode = this.#words[header + 1] ?? 0;
     const size = sizeAndOpcode >>> 16;
     if (size < HEADER_WORDS * 4 || size > MAX_MESSAGE_BYTES || size % 4 !== 0) {
       throw malformed(
@@ -145,7 +156,12 @@ export class Decoder {
 
   /** The arguments of the current message. New objects get `version`. */
   decode(message: Message, version: number, scope: Scope): unknown[] {
-    const values = message.args.map((argument) => this.#argument(argument, version, scope));
+    const { args } = message;
+    // oxlint-disable-next-line unicorn/no-new-array -- `Array.from` costs more than all the rest.
+    const values = new Array<unknown>(args.length);
+    for (let index = 0; index < args.length; index++) {
+      values[index] = this.#argument(args[index] as Argument, version, scope);
+    }
     if (this.#at < this.#end) throw malformed('the message is longer than its arguments');
     return values;
   }
@@ -176,7 +192,8 @@ export class Decoder {
   }
 
   #word(): number {
-    return this.#words[this.#skip(1)] ?? 0;
+    if (this.#at >= this.#end) throw malformed(TOO_SHORT);
+    return this.#words[this.#at++] ?? 0;
   }
 
   /** Bytes that are not UTF-8 become U+FFFD: real clients put them in titles. */
@@ -207,7 +224,7 @@ export class Decoder {
 
   #skip(count: number): number {
     const start = this.#at;
-    if (count > this.#end - start) throw malformed('the message is shorter than its arguments');
+    if (count > this.#end - start) throw malformed(TOO_SHORT);
     this.#at += count;
     return start;
   }

@@ -1,7 +1,7 @@
 import { messageOf } from '../sys/errors.js';
 import type { OwnedFd } from '../sys/fd.js';
 import { hangUp, MAX_FDS_PER_SEND, receive } from '../sys/socket.js';
-import { FdWatcher, READABLE, WRITABLE } from '../sys/watch.js';
+import { afterThisTurn, FdWatcher, READABLE, WRITABLE } from '../sys/watch.js';
 import { Decoder, type Encoder } from './codec.js';
 import { INVALID_METHOD, NO_MEMORY, WireError } from './errors.js';
 import type { ConnectionLimits } from './limits.js';
@@ -34,8 +34,6 @@ export interface Receiver {
 
 /** One socket on the event loop: frames what arrives, and flushes what is queued once a turn. */
 export class Connection {
-  static #due: Connection[] = [];
-
   readonly #socket: OwnedFd;
   readonly #watcher: FdWatcher;
   readonly #receiver: Receiver;
@@ -49,6 +47,7 @@ export class Connection {
   #settling = false;
   /** Whether the last turn ran out of time. Reading waits until the rest is dispatched. */
   #behind = false;
+  #corked = false;
   #full = false;
   #retry: NodeJS.Timeout | undefined;
   #retryMs = 1;
@@ -70,19 +69,31 @@ export class Connection {
 
   /** Queues the encoder's message. Trouble goes to the receiver, never to the sender. */
   send(encoder: Encoder): void {
-    if (!this.open) return;
+    if (this.#state !== 'open') return;
+    const queue = this.#queue;
     try {
-      this.#queue.push(encoder);
+      queue.push(encoder);
     } catch (error) {
       return this.#receiver.fail(error);
     }
-    const { byteCount, fdCount } = this.#queue;
+    const { byteCount, fdCount } = queue;
     // A full batch of fds needs a `sendmsg` of its own anyway, and sending it frees the duplicates.
     const batched = fdCount > MAX_FDS_PER_SEND && this.#canFlush;
     if (batched || byteCount > this.#limits.queuedBytes || fdCount > this.#limits.queuedFds) {
       this.flush();
     }
-    this.#settleSoon();
+    if (!this.#settling && !this.#corked) this.#settleSoon();
+  }
+
+  /** Until `uncork`, sending arranges no flush. For a sender that knows when it has finished. */
+  cork(): void {
+    this.#corked = true;
+  }
+
+  /** Flushes now, unless that is about to happen anyway. */
+  uncork(): void {
+    this.#corked = false;
+    if (!this.#settling && this.#state === 'open') this.flush();
   }
 
   takeFd(): OwnedFd {
@@ -182,7 +193,7 @@ export class Connection {
     let at = 0;
     let deadline = 0;
     this.#behind = false;
-    for (let count = 1; this.open; count++) {
+    for (let count = 1; this.#state === 'open'; count++) {
       const size = decoder.frame(at, end);
       if (size === 0) break;
       // A short read cannot hold more than a batch, and does without the clock.
@@ -197,19 +208,16 @@ export class Connection {
     return at;
   }
 
-  #settle(): void {
+  readonly #settle = (): void => {
     this.#settling = false;
-    if (this.open) this.flush();
-    if (!this.open) this.close();
-  }
+    if (this.#state === 'open') this.flush();
+    if (this.#state !== 'open') this.close();
+  };
 
   #settleSoon(): void {
     if (this.#settling) return;
     this.#settling = true;
-    if (Connection.#due.push(this) > 1) return;
-    setImmediate(() => {
-      for (const connection of Connection.#due.splice(0)) connection.#settle();
-    });
+    afterThisTurn(this.#settle);
   }
 
   /** Only a connection that has a backlog itself can be blamed for its identity's. */

@@ -4,7 +4,7 @@ import { Connection, type Receiver } from './connection.js';
 import { isTraced, trace } from './debug.js';
 import { Entry } from './entry.js';
 import { INVALID_METHOD, INVALID_OBJECT, WireError } from './errors.js';
-import type { Interface, Message, NewId, NewIdArgument, Side } from './interface.js';
+import type { Message, NewId, NewIdArgument, Side } from './interface.js';
 import type { ConnectionLimits } from './limits.js';
 import type { Meter, Meters } from './meter.js';
 import type { ObjectClass, WaylandObject } from './object.js';
@@ -30,31 +30,24 @@ export interface EndpointOptions {
 /** One side of a connection: turns calls on objects into messages, and messages into calls. */
 export class Endpoint implements Receiver, Scope {
   readonly owner: Owner;
+  readonly isServer: boolean;
   readonly objects: ObjectMap;
   readonly connection: Connection;
   readonly #options: EndpointOptions;
   readonly #objectMeter: Meter;
-  readonly #isServer: boolean;
   readonly #traced: boolean;
   /** The fds of the message being dispatched. */
   readonly #fds: OwnedFd[] = [];
+  readonly #onRejection = (error: unknown): void => this.fail(error);
 
   constructor(socket: OwnedFd, options: EndpointOptions) {
     this.#options = options;
-    this.#isServer = options.side === 'server';
+    this.isServer = options.side === 'server';
     this.#traced = isTraced(options.side);
     this.owner = options.owner;
     this.#objectMeter = options.meters.objects;
     this.objects = new ObjectMap(options.side);
     this.connection = new Connection(socket, options.limits, options.meters, this);
-  }
-
-  incoming({ requests, events }: Interface): readonly Message[] {
-    return this.#isServer ? requests : events;
-  }
-
-  outgoing({ requests, events }: Interface): readonly Message[] {
-    return this.#isServer ? events : requests;
   }
 
   /** Makes the object for an id that has been allocated or admitted. */
@@ -71,7 +64,7 @@ export class Endpoint implements Receiver, Scope {
 
   /** Returns whether the message was queued. */
   send(entry: Entry, opcode: number, values: readonly unknown[]): boolean {
-    const message = this.#outgoingMessage(entry, opcode);
+    const message = entry.outgoing[opcode] ?? noSuchOpcode(entry, opcode);
     let queued: boolean;
     try {
       queued = this.#encode(entry, opcode, message, values);
@@ -89,21 +82,19 @@ export class Endpoint implements Receiver, Scope {
   /** If the message is not sent, the objects that it returns are already destroyed. */
   sendNew(entry: Entry, opcode: number, given: readonly unknown[]): WaylandObject[] {
     const created: WaylandObject[] = [];
-    const make = (type: unknown, version: number): WaylandObject => {
-      const made = this.create(
-        type as ObjectClass<WaylandObject>,
-        this.objects.allocate(),
-        version,
-      );
-      created.push(made);
-      return made;
-    };
-    const values = this.#outgoingMessage(entry, opcode).args.map(({ type }, index) => {
-      if (type === 'new_id') return make(given[index], entry.version);
-      if (type !== 'new_any') return given[index];
-      const made = make(...(given[index] as [unknown, number]));
-      return { interface: made.interface.name, version: made.version, id: made.id } satisfies NewId;
-    });
+    const { args } = entry.outgoing[opcode] ?? noSuchOpcode(entry, opcode);
+    const values = given.slice();
+    for (let index = 0; index < args.length; index++) {
+      const type = args[index]?.type;
+      if (type === 'new_id') {
+        created.push((values[index] = this.#createOwn(given[index], entry.version)));
+      } else if (type === 'new_any') {
+        const made = this.#createOwn(...(given[index] as [unknown, number]));
+        created.push(made);
+        const { version, id } = made;
+        values[index] = { interface: made.interface.name, version, id } satisfies NewId;
+      }
+    }
 
     let queued = false;
     try {
@@ -147,14 +138,16 @@ export class Endpoint implements Receiver, Scope {
     const entry = this.objects.get(decoder.id);
     if (!entry) throw new WireError(INVALID_OBJECT, `there is no object ${decoder.id}`);
     const { opcode } = decoder;
-    const message = this.#incomingMessage(entry, opcode);
+    const message = entry.incoming[opcode];
+    if (!message)
+      throw new WireError(INVALID_METHOD, `${entry.toString()} has no opcode ${opcode}`);
     try {
       const values = this.#decode(decoder, entry, message);
       if (this.#traced) trace('received', entry.object, message, values);
       const handler = entry.handlers?.[opcode];
       const result = handler?.(...values);
-      if (result instanceof Promise) result.catch((error: unknown) => this.fail(error));
-      if (!handler && !this.#isServer) disposeNewObjects(message, values);
+      if (result !== undefined && result instanceof Promise) result.catch(this.#onRejection);
+      if (!handler && !this.isServer) disposeNewObjects(message, values);
       if (message.destructor && this.objects.get(entry.id) === entry) this.#destroy(entry);
     } finally {
       while (this.#fds.length > 0) this.#fds.pop()?.[Symbol.dispose]();
@@ -181,7 +174,7 @@ export class Endpoint implements Receiver, Scope {
 
   createFor(id: number, argument: NewIdArgument, version: number): WaylandObject {
     this.reserve(id);
-    const type = this.#isServer ? argument.resource() : argument.proxy();
+    const type = this.isServer ? argument.resource() : argument.proxy();
     return this.create<WaylandObject>(type, id, version);
   }
 
@@ -197,18 +190,8 @@ export class Endpoint implements Receiver, Scope {
     return fd;
   }
 
-  #outgoingMessage(entry: Entry, opcode: number): Message {
-    const message = this.outgoing(entry.interface)[opcode];
-    if (!message) throw new RangeError(`${entry.interface.name} has no opcode ${opcode}`);
-    return message;
-  }
-
-  #incomingMessage(entry: Entry, opcode: number): Message {
-    const message = this.incoming(entry.interface)[opcode];
-    if (!message)
-      throw new WireError(INVALID_METHOD, `${entry.toString()} has no opcode ${opcode}`);
-    if (message.since <= entry.version) return message;
-    throw inMessage(new WireError(INVALID_METHOD, tooNew(entry, message)), entry, message);
+  #createOwn(type: unknown, version: number): WaylandObject {
+    return this.create(type as ObjectClass<WaylandObject>, this.objects.allocate(), version);
   }
 
   /** Returns false if there is nothing to send. */
@@ -216,11 +199,11 @@ export class Endpoint implements Receiver, Scope {
     if (message.since > entry.version) throw new Error(tooNew(entry, message));
     if (!this.connection.open || (message.destructor && !entry.alive)) return false;
     if (!this.#isUsable(entry)) return false;
-    let index = 0;
-    for (const { type } of message.args) {
-      const value = values[index++];
-      if (type === 'object' && value && !this.#isUsable((value as WaylandObject).$entry))
-        return false;
+    const { args } = message;
+    for (let index = 0; index < args.length; index++) {
+      const value = values[index];
+      if (typeof value === 'number' || !value || args[index]?.type !== 'object') continue;
+      if (!this.#isUsable((value as WaylandObject).$entry)) return false;
     }
     encoder.encode(entry.id, opcode, message, values);
     return true;
@@ -229,12 +212,14 @@ export class Endpoint implements Receiver, Scope {
   /** A client may destroy an object at any moment, so for a server that is no mistake. */
   #isUsable(entry: Entry): boolean {
     if (entry.endpoint !== this) throw new Error(`${entry.toString()} is of another connection`);
-    if (!entry.alive && !this.#isServer) throw new Error(`${entry.toString()} is destroyed`);
+    if (!entry.alive && !this.isServer) throw new Error(`${entry.toString()} is destroyed`);
     return entry.alive;
   }
 
   #decode(decoder: Decoder, entry: Entry, message: Message): unknown[] {
     try {
+      if (message.since > entry.version)
+        throw new WireError(INVALID_METHOD, tooNew(entry, message));
       return decoder.decode(message, entry.version, this);
     } catch (error) {
       throw inMessage(error, entry, message);
@@ -243,10 +228,14 @@ export class Endpoint implements Receiver, Scope {
 
   /** A client keeps a zombie until `delete_id`, or until the server uses the id again. */
   #destroy(entry: Entry): void {
-    if (!this.#isServer) return entry.markDestroyed();
+    if (!this.isServer) return entry.markDestroyed();
     this.forget(entry);
     if (creatorOf(entry.id) === 'client') this.#options.onRelease?.(entry.id);
   }
+}
+
+function noSuchOpcode(entry: Entry, opcode: number): never {
+  throw new RangeError(`${entry.interface.name} has no opcode ${opcode}`);
 }
 
 function tooNew(entry: Entry, message: Message): string {
@@ -261,7 +250,7 @@ function inMessage(error: unknown, entry: Entry, message: Message): unknown {
 
 /** Nobody else will ever hold the objects of an event that had no handler. */
 function disposeNewObjects(message: Message, values: readonly unknown[]): void {
-  message.args.forEach(({ type }, index) => {
-    if (type === 'new_id') (values[index] as WaylandObject)[Symbol.dispose]();
-  });
+  for (let index = 0; index < values.length; index++) {
+    if (message.args[index]?.type === 'new_id') (values[index] as WaylandObject)[Symbol.dispose]();
+  }
 }

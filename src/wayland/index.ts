@@ -1,3 +1,4 @@
+export { Alarm } from '../sys/alarm.js';
 export { type BorrowedFd, OwnedFd } from '../sys/fd.js';
 export { type Credentials, socketPair } from '../sys/socket.js';
 export type { Client } from './client.js';

@@ -1,5 +1,5 @@
 import type { Closable } from '../sys/closable.js';
-import type { Entry, Handler } from './entry.js';
+import { type Entry, handlersOf } from './entry.js';
 import type { Interface, Message } from './interface.js';
 
 /** A generated class. */
@@ -43,21 +43,15 @@ export abstract class WaylandObject<Incoming = unknown, Outgoing = unknown> impl
    */
   on(handlers: Incoming): this {
     const entry = this.$entry;
-    if (!entry.alive) return this;
-    const byKey = handlers as Record<string, Handler | undefined>;
-    entry.handlers = entry.endpoint
-      .incoming(entry.interface)
-      .map(({ key }, opcode) => byKey[key]?.bind(handlers) ?? entry.handlers?.[opcode]);
+    if (entry.alive) entry.handlers = handlersOf(entry.incoming, handlers, entry.handlers);
     return this;
   }
 
   /** Whether this object's version has the message. Sending one that it lacks throws. */
   supports(message: keyof Incoming | keyof Outgoing): boolean {
-    const { endpoint } = this.$entry;
+    const { incoming, outgoing } = this.$entry;
     const named = ({ key }: Message): boolean => key === message;
-    const found =
-      endpoint.outgoing(this.interface).find(named) ??
-      endpoint.incoming(this.interface).find(named);
+    const found = outgoing.find(named) ?? incoming.find(named);
     return found !== undefined && found.since <= this.version;
   }
 
