@@ -15,7 +15,8 @@ import { displayParty } from './display.js';
 import type { Point } from './geometry.js';
 import { Budget } from './limits.js';
 import type { Output } from './outputs/output.js';
-import { type FrameCounts, Screen } from './scene/screen.js';
+import type { FrameCounts } from './scene/reporter.js';
+import { Screen } from './scene/screen.js';
 import { offerSeat } from './seat.js';
 import { Desktop } from './shell/desktop.js';
 import { Toplevel } from './shell/toplevel.js';
@@ -127,12 +128,12 @@ export class Compositor implements Disposable {
   }
 
   get frames(): FrameCounts {
-    return { ...this.#screen.frames };
+    return { ...this.#screen.reporter.frames };
   }
 
   /** Why the colours of some frame on a plane may have been wrong, if there was such a frame. */
   get colorsNotAssured(): string | undefined {
-    return this.#screen.colorsNotAssured;
+    return this.#screen.reporter.colorsNotAssured;
   }
 
   /** Each mapped surface and how the latest frame showed it, from the top down. */

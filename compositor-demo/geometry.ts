@@ -31,6 +31,7 @@ export function areaOf(rects: readonly Size[]): number {
 }
 
 export function sameRect(a: Rect | undefined, b: Rect | undefined): boolean {
+  if (a === b) return true;
   return a?.x === b?.x && a?.y === b?.y && a?.width === b?.width && a?.height === b?.height;
 }
 

@@ -10,7 +10,7 @@ import { Compositor, type CompositorOptions } from './compositor.js';
 import type { Size } from './geometry.js';
 import { type OpenOptions, openOutput } from './outputs/open.js';
 import type { Output } from './outputs/output.js';
-import type { FrameCounts } from './scene/screen.js';
+import type { FrameCounts } from './scene/reporter.js';
 import { encodePng } from './scene/screenshot.js';
 
 export interface RunOptions

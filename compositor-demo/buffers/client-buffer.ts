@@ -23,13 +23,19 @@ export class ClientBuffer implements Disposable {
   /** First as it came, then in each of the other colours that a surface has asked for. */
   readonly #imports: Imported[];
   readonly #recolor: (colors: Colors) => Imported;
+  /** Whether its file may be shorter than it needs. */
+  #mayBeShort: boolean;
+  readonly #sealed: boolean;
   #holds = 0;
   #destroyed = false;
 
-  constructor(imported: Imported, recolor: (colors: Colors) => Imported) {
+  /** `sealed` says that its file cannot shrink. */
+  constructor(imported: Imported, recolor: (colors: Colors) => Imported, sealed: boolean) {
     this.memory = imported.memory;
     this.#imports = [imported];
     this.#recolor = recolor;
+    this.#mayBeShort = !this.memory.dmabuf;
+    this.#sealed = sealed;
   }
 
   get layout(): BufferLayout {
@@ -43,10 +49,12 @@ export class ClientBuffer implements Disposable {
    */
   memoryIn(colors: Colors | undefined): SharedBuffer {
     if (!colors) return this.memory;
-    const suits = ({ memory: { layout } }: Imported) =>
-      layout.colorEncoding === colors.colorEncoding && layout.colorRange === colors.colorRange;
-    const imported = this.#imports.find(suits) ?? this.#recolor(colors);
-    if (!this.#imports.includes(imported)) this.#imports.push(imported);
+    for (const { memory } of this.#imports) {
+      const { colorEncoding, colorRange } = memory.layout;
+      if (colorEncoding === colors.colorEncoding && colorRange === colors.colorRange) return memory;
+    }
+    const imported = this.#recolor(colors);
+    this.#imports.push(imported);
     return imported.memory;
   }
 
@@ -62,9 +70,12 @@ export class ClientBuffer implements Disposable {
 
   /** Throws if the file of a wl_shm buffer is too short. It reads no pixel. */
   checkFile(): void {
-    const { dmabuf, fds, layout } = this.memory;
-    if (dmabuf || !fds[0] || fstatSync(fds[0].raw).size >= (layout.sizes[0] ?? 0)) return;
-    throw this.#error('its file ends before the buffer does');
+    if (!this.#mayBeShort) return;
+    const { fds, layout } = this.memory;
+    if (fds[0] && fstatSync(fds[0].raw).size < (layout.sizes[0] ?? 0)) {
+      throw this.#error('its file ends before the buffer does');
+    }
+    this.#mayBeShort = !this.#sealed;
   }
 
   /** Tells the client that reading failed. linux-dmabuf allows no error once a buffer exists. */

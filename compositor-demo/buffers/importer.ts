@@ -3,7 +3,7 @@ import { type BufferLayout, formatInfo } from 'wlalloc';
 import { SharedBuffer } from 'wlalloc/devices';
 import { type BorrowedFd, type Client, OwnedFd } from 'wlalloc/wayland';
 import type { Budget } from '../limits.js';
-import { ClientBuffer, type Imported } from './client-buffer.js';
+import { ClientBuffer, type Colors, type Imported } from './client-buffer.js';
 
 /** The layout, colours and protection that memory was allocated with, if they are known. */
 export type Describe = (fd: BorrowedFd) => BufferLayout | undefined;
@@ -32,7 +32,7 @@ export class Importer {
     { dmabuf, known }: { dmabuf: boolean; known: readonly (BufferLayout | undefined)[] },
   ): ClientBuffer {
     const original = this.#adopt(client, completed(claimed, known), fds, dmabuf);
-    return new ClientBuffer(original, (colors) => {
+    const recolor = (colors: Colors): Imported => {
       const { memory } = original;
       const duplicates: OwnedFd[] = [];
       try {
@@ -41,7 +41,9 @@ export class Importer {
       } finally {
         for (const fd of duplicates) fd[Symbol.dispose]();
       }
-    });
+    };
+    // The files that wlalloc allocates are sealed.
+    return new ClientBuffer(original, recolor, known[0] !== undefined);
   }
 
   #adopt(client: Client, layout: BufferLayout, fds: readonly OwnedFd[], dmabuf: boolean): Imported {

@@ -1,12 +1,27 @@
 import type { Request } from 'wlalloc';
 import type { Party, Pixels } from 'wlalloc/devices';
+import { Alarm } from 'wlalloc/wayland';
 import type { Size } from '../geometry.js';
 import { createPicture, draw } from '../scene/draw.js';
-import type { Canvas, Layer, Output, OutputOptions, Plane, Presentation } from './output.js';
+import type {
+  Canvas,
+  FrameListener,
+  Layer,
+  Output,
+  OutputOptions,
+  Plane,
+  Presentation,
+} from './output.js';
 import { defaultPlanes, type VirtualPlanes } from './virtual-planes.js';
 
 export interface HeadlessOptions extends OutputOptions {
   readonly planes?: VirtualPlanes;
+}
+
+interface Pending {
+  readonly layers: readonly Layer[];
+  readonly presentation: Presentation;
+  readonly listener: FrameListener;
 }
 
 const DEFAULT_SIZE: Size = { width: 1280, height: 720 };
@@ -20,14 +35,19 @@ export class HeadlessOutput implements Output {
   readonly planes: readonly Plane[];
   readonly #virtual: VirtualPlanes;
   readonly #epoch = process.hrtime.bigint();
+  /** Of a refresh, in nanoseconds. */
+  readonly #period: bigint;
   #size: Size | undefined;
   #canvas: Pixels | undefined;
   #layers: readonly Layer[] = [];
-  #timer: NodeJS.Timeout | undefined;
+  #alarm: Alarm | undefined;
+  /** The frame that waits for the next refresh. */
+  #pending: Pending | undefined;
 
   constructor({ size, refresh = DEFAULT_REFRESH, planes = defaultPlanes() }: HeadlessOptions = {}) {
     this.#size = size;
     this.refresh = refresh;
+    this.#period = refresh > 0 ? BigInt(Math.round(1e9 / refresh)) : 0n;
     this.#virtual = planes;
     this.planes = planes.planes;
   }
@@ -58,16 +78,16 @@ export class HeadlessOutput implements Output {
     return { ...this.#canvas, age, [Symbol.dispose]() {} };
   }
 
-  async commit(layers: readonly Layer[]): Promise<Presentation> {
-    const { time, sequence } = await this.#nextRefresh();
+  commit(layers: readonly Layer[]): Promise<Presentation | undefined> {
+    if (this.refresh > 0) {
+      return new Promise((shown, failed) => this.#atNextRefresh(layers, { shown, failed }));
+    }
     this.#layers = layers;
-    const virtual = {
-      vsync: false,
-      hardwareClock: false,
-      hardwareCompletion: false,
-      zeroCopy: false,
-    };
-    return { time, sequence, ...virtual };
+    return Promise.resolve(this.#nextRefresh());
+  }
+
+  swap(layers: readonly Layer[], listener: FrameListener): void {
+    this.#atNextRefresh(layers, listener);
   }
 
   forget(): void {}
@@ -83,21 +103,36 @@ export class HeadlessOutput implements Output {
   }
 
   [Symbol.dispose](): void {
-    clearTimeout(this.#timer);
+    this.#alarm?.close();
     this.#layers = [];
   }
 
+  #atNextRefresh(layers: readonly Layer[], listener: FrameListener): void {
+    const presentation = this.#nextRefresh();
+    this.#pending = { layers, presentation, listener };
+    (this.#alarm ??= new Alarm(this.#onRefresh)).set(presentation.time);
+  }
+
+  readonly #onRefresh = (): void => {
+    const pending = this.#pending;
+    if (!pending) return;
+    this.#pending = undefined;
+    this.#layers = pending.layers;
+    pending.listener.shown(pending.presentation);
+  };
+
   /** Refreshes are counted from the start, so the clock needs no timer while nothing is shown. */
-  async #nextRefresh(): Promise<Pick<Presentation, 'time' | 'sequence'>> {
-    if (this.refresh === 0) return { time: process.hrtime.bigint(), sequence: 0n };
-    const period = BigInt(Math.round(1e9 / this.refresh));
-    const sequence = (process.hrtime.bigint() - this.#epoch) / period + 1n;
-    const time = this.#epoch + sequence * period;
-    // A timer can fire up to a millisecond early, and a presentation must not lie in the future.
-    while (process.hrtime.bigint() < time) {
-      const milliseconds = Math.ceil(Number(time - process.hrtime.bigint()) / 1e6);
-      await new Promise((resolve) => (this.#timer = setTimeout(resolve, milliseconds)));
-    }
-    return { time, sequence };
+  #nextRefresh(): Presentation {
+    const now = process.hrtime.bigint();
+    const paced = this.refresh > 0;
+    const sequence = paced ? (now - this.#epoch) / this.#period + 1n : 0n;
+    return {
+      time: paced ? this.#epoch + sequence * this.#period : now,
+      sequence,
+      vsync: false,
+      hardwareClock: false,
+      hardwareCompletion: false,
+      zeroCopy: false,
+    };
   }
 }

@@ -7,6 +7,7 @@ import {
   KmsSession,
   listDisplayNodes,
   type ModeOptions,
+  type PageFlip,
   type Party,
   type Pixels,
   type SharedBuffer,
@@ -16,6 +17,7 @@ import { rectOf } from '../geometry.js';
 import type {
   Canvas,
   DrmNode,
+  FrameListener,
   Layer,
   Output,
   OutputOptions,
@@ -81,6 +83,8 @@ class KmsOutput implements Output {
   #paints = 0;
   /** Ends the wait for a screen that has been closed. */
   #abandon: (() => void) | undefined;
+  /** Of the swap that is pending. */
+  #listener: FrameListener | undefined;
 
   constructor(session: KmsSession) {
     const { screen, device } = session;
@@ -94,6 +98,7 @@ class KmsOutput implements Output {
       this.#screen = session.screen ?? this.#screen;
       this.#dropCanvases();
       this.#abandon?.();
+      this.#takeListener()?.shown(undefined);
     });
   }
 
@@ -154,8 +159,12 @@ class KmsOutput implements Output {
     const flip = await this.#whileLit(this.#screen.commit(frame));
     if (!flip) return undefined;
     this.#onScreen = frame[0]?.buffer;
-    const { vsync } = this.#screen;
-    return { ...flip, vsync, hardwareClock: vsync, hardwareCompletion: true, zeroCopy: true };
+    return this.#presentationOf(flip);
+  }
+
+  swap(layers: readonly Layer[], listener: FrameListener): void {
+    this.#listener = listener;
+    this.#screen.flip(this.#withCanvas(layers), this.#onSwapped);
   }
 
   forget(buffer: SharedBuffer): void {
@@ -170,6 +179,32 @@ class KmsOutput implements Output {
     using _session = this.#session;
     this.#dropCanvases();
     this.drm.fd[Symbol.dispose]();
+  }
+
+  readonly #onSwapped = (outcome: PageFlip | Error): void => {
+    if (!(outcome instanceof Error))
+      return this.#takeListener()?.shown(this.#presentationOf(outcome));
+    // If the screen turns out to be of no use, the frame ends as unseen, and this finds no listener.
+    this.#session.check();
+    this.#takeListener()?.failed(outcome);
+  };
+
+  #takeListener(): FrameListener | undefined {
+    const listener = this.#listener;
+    this.#listener = undefined;
+    return listener;
+  }
+
+  #presentationOf({ time, sequence }: PageFlip): Presentation {
+    const { vsync } = this.#screen;
+    return {
+      time,
+      sequence,
+      vsync,
+      hardwareClock: vsync,
+      hardwareCompletion: true,
+      zeroCopy: true,
+    };
   }
 
   /** The result of a commit, or nothing if the screen is closed first or turns out to be of no use. */

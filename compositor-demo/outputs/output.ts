@@ -37,6 +37,12 @@ export interface Presentation {
   readonly zeroCopy: boolean;
 }
 
+/** Hears how a frame has ended, as the promise of `Output.commit` would. */
+export interface FrameListener {
+  shown(presentation: Presentation | undefined): void;
+  failed(error: unknown): void;
+}
+
 export interface Canvas extends Pixels, Disposable {
   /** It still holds the picture of this many calls of `paint` ago. Absent or 0: it holds none. */
   readonly age?: number;
@@ -99,6 +105,12 @@ export interface Output extends Size, Disposable {
    * It resolves to nothing if the output was dark, hidden or changed, so that nobody saw the frame.
    */
   commit(layers: readonly Layer[]): Promise<Presentation | undefined>;
+
+  /**
+   * As `commit`, for a frame that differs from the last only in its layers' buffers, which have the
+   * same shapes and have passed `test` before. `listener` is not called before this has returned.
+   */
+  swap?(layers: readonly Layer[], listener: FrameListener): void;
 
   /**
    * Drops what was imported from a buffer. It is in no current frame, and is about to be closed.

@@ -10,7 +10,8 @@ const CLIENTS_SHARE = 0.4;
  */
 export class RepaintClock implements Disposable {
   readonly #repaint: () => void;
-  #notBefore = 0n;
+  #lastFlip = 0n;
+  #waitMs = 0;
   #cancel: (() => void) | undefined;
 
   constructor(repaint: () => void) {
@@ -18,7 +19,8 @@ export class RepaintClock implements Disposable {
   }
 
   flipped({ time }: Presentation, refresh: number): void {
-    if (refresh > 0) this.#notBefore = time + BigInt(Math.round((CLIENTS_SHARE * 1e9) / refresh));
+    this.#lastFlip = time;
+    this.#waitMs = refresh > 0 ? (CLIENTS_SHARE * 1000) / refresh : 0;
   }
 
   schedule(): void {
@@ -27,7 +29,7 @@ export class RepaintClock implements Disposable {
       this.#cancel = undefined;
       this.#repaint();
     };
-    const milliseconds = Number(this.#notBefore - process.hrtime.bigint()) / 1e6;
+    const milliseconds = this.#waitMs - Number(process.hrtime.bigint() - this.#lastFlip) / 1e6;
     if (milliseconds >= 1) {
       const timer = setTimeout(start, milliseconds);
       this.#cancel = () => clearTimeout(timer);

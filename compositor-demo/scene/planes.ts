@@ -32,10 +32,14 @@ export interface Assignment {
   readonly layers: readonly Layer[];
   /** A view that is not here was not tried: see `NOT_TRIED`. */
   readonly verdicts: ReadonlyMap<View, Verdict>;
+  /** False if a view was refused for a reason that passes by itself. */
+  readonly lasting: boolean;
 }
 
 /** Each trial is a call into the driver, so their number must not grow with that of the surfaces. */
 const MAX_TRIED = 16;
+
+const BEING_WRITTEN = 'a device is writing to it';
 
 export const NOT_TRIED: Verdict = {
   chance: false,
@@ -64,7 +68,8 @@ export function assignPlanes(output: Output, views: readonly View[]): Assignment
       verdicts.set(view, { chance: true, plane: outcome.plane });
     }
   }
-  return { layers, verdicts };
+  const lasting = composited.every((view) => verdicts.get(view)?.reason !== BEING_WRITTEN);
+  return { layers, verdicts, lasting };
 }
 
 /** Why a view's plane may show it in the wrong colours, or nothing. */
@@ -96,7 +101,7 @@ function tryPlanes(output: Output, view: View, free: readonly number[], above: r
     return `no free plane takes ${format} with the modifier ${modifierName(modifier)}`;
   }
   // The display would wait for this fence, and so would every other client.
-  if (!buffer.isIdle('read')) return 'a device is writing to it';
+  if (!buffer.isIdle('read')) return BEING_WRITTEN;
 
   const refusals: string[] = [];
   for (const plane of able) {

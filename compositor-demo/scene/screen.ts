@@ -1,26 +1,18 @@
 import type { Pixels } from 'wlalloc/devices';
 import type { ClientBuffer } from '../buffers/client-buffer.js';
 import { rectOf } from '../geometry.js';
-import type { Output, Presentation } from '../outputs/output.js';
+import type { FrameListener, Output, Presentation } from '../outputs/output.js';
 import type { WindowPart } from '../shell/desktop.js';
-import { sendPresented } from '../surfaces/presentation.js';
 import type { Update } from '../surfaces/state.js';
 import type { Surface, SurfaceObserver } from '../surfaces/surface.js';
 import type { OutputGlobal } from '../surfaces/wl-output.js';
 import { RepaintClock } from './clock.js';
 import { Painter } from './painter.js';
-import { type Assignment, assignPlanes, doubtOfColors, NOT_TRIED, type Verdict } from './planes.js';
+import { type Assignment, assignPlanes, NOT_TRIED, type Verdict } from './planes.js';
+import { Reporter } from './reporter.js';
 import { Scene, type View } from './scene.js';
 import { takeScreenshot } from './screenshot.js';
-
-/** Commits with a new buffer, by what became of them. The first is the sum of the next three. */
-export interface FrameCounts {
-  presented: number;
-  onPlane: number;
-  composited: number;
-  /** The buffer could be neither put on a plane nor read. */
-  black: number;
-}
+import { Swaps } from './swaps.js';
 
 export interface ScreenOptions {
   readonly output: Output;
@@ -33,24 +25,41 @@ export interface ScreenOptions {
   readonly onFailure: (error: unknown) => void;
 }
 
-const NOTHING_ASSIGNED: Assignment = { layers: [], verdicts: new Map() };
+/** What one surface brings to a frame. */
+interface Change {
+  readonly surface: Surface;
+  readonly update: Update;
+}
 
-/** The frame loop: takes what has been committed, shows it, and then tells the clients. */
+const NO_CHANGES: readonly Change[] = [];
+const NOTHING_ASSIGNED: Assignment = { layers: [], verdicts: new Map(), lasting: false };
+
+/**
+ * The frame loop: takes what has been committed, shows it, and then tells the clients. `#frame` is the
+ * general path, and `#swap` the short one for a frame that only changes the buffers on planes.
+ */
 export class Screen implements SurfaceObserver, Disposable {
-  readonly frames: FrameCounts = { presented: 0, onPlane: 0, composited: 0, black: 0 };
-  /** Set by the first YUV frame on a plane that does not assure its colours. */
-  colorsNotAssured: string | undefined;
+  readonly reporter: Reporter;
   readonly #options: ScreenOptions;
   readonly #output: Output;
   readonly #clock = new RepaintClock(() => this.#repaint());
+  readonly #swaps = new Swaps();
   #scene: Scene;
   #painter: Painter;
   #assignment: Assignment = NOTHING_ASSIGNED;
   #updates = new Map<Surface, Update>();
+  /** Those of the pending frame. */
+  #changes: readonly Change[] = NO_CHANGES;
+  /** The surface that had the latest frame to itself. No other is about to answer a frame callback. */
+  #lone: Surface | undefined;
   /** Buffers that the pending frame replaces. They are still on screen. */
   readonly #retiring: ClientBuffer[] = [];
   /** Frames and screenshots take turns. */
   #turn: Promise<unknown> = Promise.resolve();
+  /** How many of them are under way or waiting for their turn, not counting a swap. */
+  #tasks = 0;
+  #swapping = false;
+  #afterSwap: (() => void) | undefined;
   #lastPicture: Pixels | undefined;
   #rearranged = false;
   #canvasIsBlack = true;
@@ -60,6 +69,7 @@ export class Screen implements SurfaceObserver, Disposable {
   constructor(options: ScreenOptions) {
     this.#options = options;
     this.#output = options.output;
+    this.reporter = new Reporter(options.output, options.outputGlobal);
     this.#scene = new Scene([], rectOf(this.#output));
     this.#painter = new Painter(this.#output, this.#scene);
   }
@@ -73,11 +83,18 @@ export class Screen implements SurfaceObserver, Disposable {
     return this.#assignment.verdicts.get(view) ?? NOT_TRIED;
   }
 
-  updated(surface: Surface, update: Update): void {
+  updated(surface: Surface, update: Update, alone: boolean): void {
+    // A commit that brings no buffer is often followed by one that does, and would take its refresh.
+    const atOnce = alone && update.attached && !this.#busy && this.#updates.size === 0;
+    if (atOnce && this.#swap([{ surface, update }])) return;
     const earlier = this.#updates.get(surface);
     if (earlier) earlier.absorb(update);
     else this.#updates.set(surface, update);
     this.#schedule();
+  }
+
+  streams(surface: Surface): boolean {
+    return surface === this.#lone;
   }
 
   rearranged(): void {
@@ -111,17 +128,59 @@ export class Screen implements SurfaceObserver, Disposable {
   }
 
   #repaint(): void {
+    if (this.#updates.size > 0 && this.#swap(changesOf(this.#updates)))
+      return this.#updates.clear();
     this.#busy = true;
-    this.#inTurn(() => this.#frame()).then(() => {
-      this.#busy = false;
-      if (this.#rearranged || this.#updates.size > 0) this.#schedule();
-    }, this.#options.onFailure);
+    this.#inTurn(() => this.#frame()).then(() => this.#rest(), this.#options.onFailure);
+  }
+
+  #rest(): void {
+    this.#busy = false;
+    if (this.#rearranged || this.#updates.size > 0) this.#schedule();
   }
 
   #inTurn<Value>(task: () => Promise<Value>): Promise<Value> {
-    const result = this.#turn.then(task);
+    if (this.#swapping && !this.#afterSwap) {
+      this.#turn = new Promise<void>((resolve) => (this.#afterSwap = resolve));
+    }
+    this.#tasks++;
+    const result = this.#turn.then(task).finally(() => this.#tasks--);
     this.#turn = result.catch(() => {});
     return result;
+  }
+
+  /** Starts a frame on the short path, or returns false and changes nothing. */
+  #swap(changes: readonly Change[]): boolean {
+    const output = this.#output;
+    if (!output.swap || this.#rearranged || this.#tasks > 0 || this.#stopped) return false;
+    const layers = this.#swaps.advance(changes);
+    if (!layers) return false;
+    this.#busy = this.#swapping = true;
+    this.#begin(changes);
+    try {
+      output.swap(layers, this.#swapListener);
+    } catch (error) {
+      this.#swapListener.failed(error);
+    }
+    return true;
+  }
+
+  readonly #swapListener: FrameListener = {
+    shown: (presentation) => {
+      this.#endSwap();
+      this.#finish(presentation);
+      this.#rest();
+    },
+    failed: (error) => {
+      this.#endSwap();
+      this.#options.onFailure(error);
+    },
+  };
+
+  #endSwap(): void {
+    this.#swapping = false;
+    this.#afterSwap?.();
+    this.#afterSwap = undefined;
   }
 
   async #frame(): Promise<void> {
@@ -136,20 +195,41 @@ export class Screen implements SurfaceObserver, Disposable {
     this.#updates = new Map();
     const rearranged = this.#rearranged && this.#replaceScene(parts());
     if (!rearranged && ![...updates].some((entry) => this.#needsFrame(...entry))) return;
-    for (const [surface, update] of updates) this.#swapBuffer(surface, update);
+    this.#begin(changesOf(updates));
     if (this.#output.whyDark === undefined) {
       this.#assignPlanes(rearranged);
       this.#composite(updates);
     } else {
       this.#assignment = NOTHING_ASSIGNED;
     }
+    this.#swaps.learn(this.#assignment);
+    this.#finish(await this.#output.commit(this.#assignment.layers));
+  }
 
-    const presentation = await this.#output.commit(this.#assignment.layers);
+  /** Gives each view its surface's new buffer. */
+  #begin(changes: readonly Change[]): void {
+    this.#changes = changes;
+    for (const { surface, update } of changes) {
+      const view = this.#scene.viewOf(surface);
+      const { buffer } = surface.current;
+      if (!view || !buffer || !update.attached) continue;
+      buffer.hold();
+      this.#retiring.push(view.buffer);
+      view.buffer = buffer;
+    }
+  }
+
+  #finish(presentation: Presentation | undefined): void {
     if (this.#stopped) return;
+    const changes = this.#changes;
+    this.#changes = NO_CHANGES;
+    this.#lone = this.#output.swap && changes.length === 1 ? changes[0]?.surface : undefined;
     if (presentation) this.#clock.flipped(presentation, this.#output.refresh);
     // A client with two buffers needs the old one back before it is told to draw.
-    for (const buffer of this.#retiring.splice(0)) buffer.drop();
-    for (const [surface, update] of updates) this.#report(surface, update, presentation);
+    while (this.#retiring.length > 0) this.#retiring.shift()?.drop();
+    for (const { surface, update } of changes) {
+      this.reporter.report(update, this.#scene.viewOf(surface), presentation);
+    }
   }
 
   #needsFrame(surface: Surface, { callbacks, feedbacks }: Update): boolean {
@@ -168,15 +248,6 @@ export class Screen implements SurfaceObserver, Disposable {
     for (const { buffer } of before) this.#retiring.push(buffer);
     this.#options.outputGlobal.show(new Set(Array.from(this.#scene.onOutput, (it) => it.resource)));
     return before.length + this.#scene.views.length > 0;
-  }
-
-  #swapBuffer(surface: Surface, update: Update): void {
-    const view = this.#scene.viewOf(surface);
-    const { buffer } = surface.current;
-    if (!view || !buffer || !update.attached) return;
-    buffer.hold();
-    this.#retiring.push(view.buffer);
-    view.buffer = buffer;
   }
 
   #assignPlanes(rearranged: boolean): void {
@@ -204,24 +275,8 @@ export class Screen implements SurfaceObserver, Disposable {
     if (!black || !this.#canvasIsBlack) this.#painter.paint();
     this.#canvasIsBlack = black;
   }
+}
 
-  #report(surface: Surface, update: Update, presentation: Presentation | undefined): void {
-    const view = this.#scene.viewOf(surface);
-    if (view && presentation) {
-      this.colorsNotAssured ??= doubtOfColors(this.#output, view);
-      const onPlane = view.plane !== undefined;
-      if (update.attached) {
-        this.frames.presented++;
-        this.frames[onPlane ? 'onPlane' : view.black === undefined ? 'composited' : 'black']++;
-      }
-      const outputs = this.#options.outputGlobal.boundBy(surface.resource.client);
-      const how = { outputs, refresh: this.#output.refresh, onPlane };
-      for (const feedback of update.feedbacks) sendPresented(feedback, presentation, how);
-    } else {
-      update.discardFeedbacks();
-    }
-    const time = presentation?.time ?? process.hrtime.bigint();
-    const milliseconds = Number((time / 1_000_000n) & 0xffff_ffffn);
-    for (const callback of update.callbacks) callback.sendDone(milliseconds);
-  }
+function changesOf(updates: ReadonlyMap<Surface, Update>): Change[] {
+  return Array.from(updates, ([surface, update]) => ({ surface, update }));
 }

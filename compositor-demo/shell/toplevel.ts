@@ -14,6 +14,8 @@ const toplevels = new WeakMap<XdgToplevelResource, Toplevel>();
 /** 0 is "no limit", and in a configure event "as you like". */
 const NO_SIZE: Size = { width: 0, height: 0 };
 
+const crossed = (least: number, most: number): boolean => most > 0 && most < least;
+
 type Mode = 'floating' | 'maximized' | 'fullscreen';
 
 /** What a client has asked for. Unmapping the window forgets it. */
@@ -104,8 +106,7 @@ export class Toplevel implements XdgRole {
 
   check(): void {
     const { minSize, maxSize } = this.#wishes;
-    const crossed = (side: keyof Size) => maxSize[side] > 0 && maxSize[side] < minSize[side];
-    if (crossed('width') || crossed('height')) {
+    if (crossed(minSize.width, maxSize.width) || crossed(minSize.height, maxSize.height)) {
       throw this.#error('invalidSize', 'the maximum size is below the minimum');
     }
   }

@@ -34,10 +34,18 @@ export function sendPresented(
     (zeroCopy && how.onPlane ? Kind.zeroCopy : 0);
   const period = how.refresh > 0 ? Math.round(1e9 / how.refresh) : 0;
   for (const output of how.outputs) feedback.sendSyncOutput(output);
+  const seconds = Number(time / SECOND);
+  const count = Number(sequence);
   const nanoseconds = Number(time % SECOND);
-  feedback.sendPresented(...halves(time / SECOND), nanoseconds, period, ...halves(sequence), flags);
+  feedback.sendPresented(
+    high(seconds),
+    seconds >>> 0,
+    nanoseconds,
+    period,
+    high(count),
+    count >>> 0,
+    flags,
+  );
 }
 
-function halves(value: bigint): [high: number, low: number] {
-  return [Number(value >> 32n), Number(value & 0xffff_ffffn)];
-}
+const high = (value: number): number => Math.floor(value / 2 ** 32);

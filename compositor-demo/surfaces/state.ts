@@ -131,7 +131,7 @@ export function damageOfBuffer(state: SurfaceState, rect: Rect): Rect {
   const { buffer, scale, transform, source, destination } = state;
   // Scaling spreads each pixel to its neighbours, so all of it is drawn again.
   if (!buffer || scale > 1 || source || destination) return rectOf(surfaceSize(state));
-  return transformRect(rect, buffer.layout, invertTransform(transform));
+  return transform === 0 ? rect : transformRect(rect, buffer.layout, invertTransform(transform));
 }
 
 /** Whether nothing behind the surface shows. A region that is only partly opaque does not count. */
@@ -144,7 +144,8 @@ export function isOpaque(state: SurfaceState): boolean {
 
 /** Whether going from one to the other changes nothing but pixels. */
 export function sameShape(a: SurfaceState, b: SurfaceState): boolean {
-  const [before, after] = [a.buffer?.layout, b.buffer?.layout];
+  const before = a.buffer?.layout;
+  const after = b.buffer?.layout;
   return (
     before?.width === after?.width &&
     before?.height === after?.height &&

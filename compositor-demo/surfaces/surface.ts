@@ -1,5 +1,5 @@
 import type { WlSurfaceResource } from 'wlalloc/wayland';
-import { minus, ORIGIN, type Point, plus } from '../geometry.js';
+import { ORIGIN, type Point, plus } from '../geometry.js';
 import { LIMITS, overLimit } from '../limits.js';
 import { initialState, type Link, type SurfaceState, sameShape, Update } from './state.js';
 import { type Commit, Transaction } from './transaction.js';
@@ -16,8 +16,10 @@ export interface Role {
 
 /** Whoever shows surfaces. */
 export interface SurfaceObserver {
-  /** The surface has a new state. */
-  updated(surface: Surface, update: Update): void;
+  /** The surface has a new state. `alone`: the commit changed no other, and has had all its effects. */
+  updated(surface: Surface, update: Update, alone: boolean): void;
+  /** Whether a commit of this surface alone might go on screen at once. */
+  streams(surface: Surface): boolean;
   /** Something has appeared, gone, moved or changed its size. */
   rearranged(): void;
 }
@@ -29,7 +31,8 @@ export interface Placed extends Point {
 /**
  * A surface's state on its way to the screen. Requests change `pending`. A commit takes a copy,
  * which stays cached while the surface is a synchronized subsurface, then waits in a transaction
- * for its fences, and at last becomes `current`.
+ * for its fences, and at last becomes `current`. A stream's commit that has nothing to wait for skips
+ * the steps between.
  */
 export class Surface {
   static readonly #all = new WeakMap<WlSurfaceResource, Surface>();
@@ -90,9 +93,16 @@ export class Surface {
     // This can fail, and now there is a request to fail with it.
     state.buffer?.memoryIn(state.colors);
     this.role?.committing?.(state);
+    const direct = this.#observer.streams(this) && this.#waitsForNothing(state);
+    if (direct) this.checkViewport?.(state);
     let update = this.pendingUpdate;
     this.pendingUpdate = new Update();
     state.buffer?.hold();
+    if (direct) {
+      this.#adopt(state, update);
+      this.role?.applied?.();
+      return this.#observer.updated(this, update, true);
+    }
     if (this.#cached) {
       this.#cached.state.buffer?.drop();
       this.#cached.update.absorb(update);
@@ -112,14 +122,8 @@ export class Surface {
 
   /** For `Transaction`. */
   apply({ state, update }: Commit): void {
-    const before = this.#current;
-    const shift = state.buffer ? plus(this.#shift, update.offset) : ORIGIN;
-    const moved = minus(shift, this.#shift);
-    this.#current = state;
-    this.#shift = shift;
-    before.buffer?.drop();
-    if (moved.x !== 0 || moved.y !== 0 || !sameShape(before, state)) this.#observer.rearranged();
-    this.#observer.updated(this, update);
+    this.#adopt(state, update);
+    this.#observer.updated(this, update, false);
   }
 
   /** The mapped surfaces of this tree, bottom to top, when this one is at `origin`. */
@@ -142,6 +146,28 @@ export class Surface {
     pending.stack = pending.stack.filter((entry) => entry === 'self' || entry.link !== link);
     link.parent = undefined;
     this.#observer.rearranged();
+  }
+
+  #adopt(state: Readonly<SurfaceState>, { offset }: Update): void {
+    const before = this.#current;
+    const from = this.#shift;
+    if (!state.buffer) this.#shift = ORIGIN;
+    else if (offset !== ORIGIN) this.#shift = plus(from, offset);
+    this.#current = state;
+    before.buffer?.drop();
+    const moved = this.#shift.x !== from.x || this.#shift.y !== from.y;
+    if (moved || !sameShape(before, state)) this.#observer.rearranged();
+  }
+
+  /** Whether a transaction would hold this commit alone, and apply it at once. */
+  #waitsForNothing({ buffer, stack }: Readonly<SurfaceState>): boolean {
+    if (this.#cached || this.transactions.length > 0 || this.synchronized) return false;
+    if (stack.length > 1 && stack.some(Surface.#hasCachedCommit)) return false;
+    return buffer?.memory.isIdle('read') ?? true;
+  }
+
+  static #hasCachedCommit(this: void, entry: SurfaceState['stack'][number]): boolean {
+    return entry !== 'self' && entry.link.surface.#cached !== undefined;
   }
 
   #gather(commits: Map<Surface, Commit>): void {

@@ -50,11 +50,12 @@ function serveSurface(resource: WlSurfaceResource, options: SurfaceOptions): voi
   const { pending } = surface;
   /** It can be turned into the surface's coordinates only when the commit has fixed them. */
   const bufferDamage: Rect[] = [];
+  const hasOffsetRequest = resource.supports('offset');
   const error = (code: number, message: string) => new ProtocolError(resource, code, message);
 
   resource.on({
     attach(wlBuffer, x, y) {
-      if (!resource.supports('offset')) surface.pendingUpdate.offset = { x, y };
+      if (!hasOffsetRequest) surface.pendingUpdate.offset = { x, y };
       else if (x !== 0 || y !== 0) throw error(WlSurfaceError.invalidOffset, 'use offset instead');
       if (wlBuffer) surface.role?.attaching?.();
       pending.buffer = wlBuffer ? options.bufferOf(wlBuffer) : undefined;
@@ -90,7 +91,9 @@ function serveSurface(resource: WlSurfaceResource, options: SurfaceOptions): voi
         const problem = `a buffer of ${width}x${height} cannot have a scale of ${pending.scale}`;
         throw error(WlSurfaceError.invalidSize, problem);
       }
-      for (const rect of bufferDamage.splice(0)) addDamage(damage, damageOfBuffer(pending, rect));
+      for (let rect = bufferDamage.pop(); rect; rect = bufferDamage.pop()) {
+        addDamage(damage, damageOfBuffer(pending, rect));
+      }
       surface.commit();
     },
   });

@@ -45,4 +45,8 @@ export class ManualOutput extends HeadlessOutput {
     await this.#gate;
     return { ...(await super.commit(layers)), zeroCopy: true };
   }
+
+  override swap(layers, listener) {
+    void this.commit(layers).then((presentation) => listener.shown(presentation));
+  }
 }

@@ -3,7 +3,7 @@ import { Cleanup } from '../../sys/cleanup.js';
 import type { Closable } from '../../sys/closable.js';
 import { attempt, codeOf, messageOf } from '../../sys/errors.js';
 import type { BorrowedFd } from '../../sys/fd.js';
-import { AtomicRequest, type Placement, Unsupported } from './atomic.js';
+import { AtomicRequest, Unsupported } from './atomic.js';
 import type { Card, Framebuffer } from './card.js';
 import { planeFormats } from './description.js';
 import { Flips, type PageFlip } from './flips.js';
@@ -12,15 +12,12 @@ import { describeMisfit, type ModeOptions, rankModes, type Size } from './modes.
 import { assuresColors, type DriverNeeds, hasQuirk, whyShownWrong } from './needs.js';
 import { type Connector, readConnectors, valueOf } from './objects.js';
 import { isScreen, type Pipeline } from './pipeline.js';
+import { type KmsLayer, onlySwapsBuffers } from './swap.js';
 import { Takeover } from './takeover.js';
 import type { Trials } from './trial.js';
 import { writeBack } from './writeback.js';
 
-/** One buffer on one plane of a screen. */
-export interface KmsLayer extends Placement {
-  /** An index into `KmsScreen.planes`. */
-  readonly plane: number;
-}
+export type { KmsLayer };
 
 /** What a screen borrows from its device. */
 interface Host {
@@ -64,6 +61,8 @@ export class KmsScreen implements Closable {
   readonly #captures = new Set<Disposable>();
   /** The buffers that it made, which the driver laid out itself. */
   readonly #own = new WeakSet<SharedBuffer>();
+  /** Room for the properties of a swap, by its number of layers. */
+  readonly #triples: BigUint64Array[] = [];
   readonly #latches: boolean;
   #latched: string | undefined;
   #shown: readonly KmsLayer[] = [];
@@ -137,9 +136,24 @@ export class KmsScreen implements Closable {
       this.#shown = layers;
       return flip;
     } catch (cause) {
-      const gone = codeOf(cause) === 'ENODEV';
-      const why = gone ? 'the display is gone' : messageOf(cause);
-      throw new Error(`cannot show a frame on ${this.#card.path}: ${why}`, { cause });
+      throw this.#failure(cause);
+    }
+  }
+
+  /**
+   * As `commit`, but it calls `listener` with the flip or the error, never before it has returned. A
+   * frame that differs from the last only in buffers of the same layouts costs far less this way.
+   */
+  flip(layers: readonly KmsLayer[], listener: (outcome: PageFlip | Error) => void): void {
+    if (this.#latched === undefined || !onlySwapsBuffers(this.#shown, layers)) {
+      return void this.commit(layers).then(listener, listener);
+    }
+    try {
+      this.#swap(layers);
+      this.#flips.listen(listener);
+      this.#shown = layers;
+    } catch (cause) {
+      queueMicrotask(() => listener(this.#failure(cause)));
     }
   }
 
@@ -188,6 +202,25 @@ export class KmsScreen implements Closable {
   #flip(request: AtomicRequest, flags = 0): Promise<PageFlip> {
     const all = flags | COMMIT.nonBlocking | COMMIT.event;
     return this.#flips.after((serial) => request.commit(this.#card.fd, all, serial));
+  }
+
+  /** Commits the framebuffers alone. The planes keep their other properties. */
+  #swap(layers: readonly KmsLayer[]): void {
+    const triples = (this.#triples[layers.length] ??= new BigUint64Array(3 * layers.length));
+    let at = 0;
+    for (const layer of layers) {
+      const plane = this.pipeline.planes[layer.plane];
+      triples[at++] = BigInt(plane?.id ?? 0);
+      triples[at++] = BigInt(plane?.properties.get('FB_ID')?.id ?? 0);
+      triples[at++] = BigInt(this.#framebufferOf(layer.buffer));
+    }
+    const flags = COMMIT.nonBlocking | COMMIT.event;
+    drm().kmsCommit(this.#card.fd.raw, triples, flags, this.#flips.nextSerial(), undefined);
+  }
+
+  #failure(cause: unknown): Error {
+    const why = codeOf(cause) === 'ENODEV' ? 'the display is gone' : messageOf(cause);
+    return new Error(`cannot show a frame on ${this.#card.path}: ${why}`, { cause });
   }
 
   /** Setting the same mode again does nothing, so a new layout takes a moment with the screen off. */
