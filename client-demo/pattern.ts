@@ -132,6 +132,7 @@ function glyphOf(frame: number, place: number): number {
 }
 
 function drawGlyph(target: Pixels, place: number, glyph: number, before: number): void {
+  if (glyph === before) return;
   const band = cellOf(target.layout, 'digits');
   const columns = 4 * DIGITS - 1;
   const size = snap(Math.min(band.height / 5, band.width / columns));

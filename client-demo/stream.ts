@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { Frame, Swapchain } from 'wlalloc/client';
+import type { Frame, Presentation, Swapchain } from 'wlalloc/client';
+import { Pacer } from './pacer.js';
 import type { Source, Video } from './sources/source.js';
 
 /** Counted from what the compositor said of each frame. */
@@ -16,7 +16,7 @@ export interface StreamOptions {
   readonly limit: number;
   /** Updated as the stream goes. */
   readonly counts: FrameCounts;
-  /** Someone else who reads each frame. The buffer is not used again until this has resolved. */
+  /** Someone else who reads each frame. The buffer is not used again until this has resolved. It never rejects. */
   readonly lend?: ((frame: Frame, video: Video) => Promise<void>) | undefined;
   readonly signal: AbortSignal;
 }
@@ -27,39 +27,48 @@ export async function stream(
   swapchain: Swapchain,
   options: StreamOptions,
 ): Promise<void> {
-  const { limit, counts, signal } = options;
-  const interval = source.live || source.fps === 0 ? 0 : 1000 / source.fps;
-  const underWay = new Set<Promise<void>>();
-  let due: number | undefined;
+  const { limit, counts, lend, signal } = options;
+  using pacer = source.live || source.fps === 0 ? undefined : new Pacer(source.fps, signal);
+  let underWay = 0;
+  let onRest: (() => void) | undefined;
+
+  function finish(frame: Frame): void {
+    frame.close();
+    if (--underWay === 0) onRest?.();
+  }
 
   for await (const frame of source.frames(swapchain)) {
-    const now = performance.now();
-    // After a stall the clock starts afresh, rather than racing to catch up.
-    due = due === undefined || due + 2 * interval < now ? now : due + interval;
-    if (due - now >= 1) await sleep(due - now, undefined, { signal }).catch(() => {});
+    const early = pacer?.next();
+    if (early) await early;
     if (signal.aborted) {
-      frame[Symbol.dispose]();
+      frame.close();
       break;
     }
 
-    const shown = show(frame, source, options).finally(() => underWay.delete(shown));
-    underWay.add(shown);
+    counts.submitted++;
+    underWay++;
+    const { fps, interlacing, pixelAspect } = source;
+    const shown = frame.present();
+    const read = lend?.(frame, { fps, interlacing, pixelAspect });
+    void shown.then((presentation) => {
+      if (presentation) count(frame, presentation, source, counts);
+      if (read) void read.then(() => finish(frame));
+      else finish(frame);
+    });
     if (counts.submitted >= limit) break;
   }
-  await Promise.all(underWay);
+  if (underWay > 0) await new Promise<void>((resolve) => (onRest = resolve));
 }
 
-async function show(frame: Frame, source: Source, { counts, lend }: StreamOptions): Promise<void> {
-  using _frame = frame;
-  counts.submitted++;
+function count(
+  frame: Frame,
+  presentation: Presentation,
+  source: Source,
+  counts: FrameCounts,
+): void {
   const { copies, choices } = frame.generation.terms;
-  const { fps, interlacing, pixelAspect } = source;
-  const counted = frame.present().then((presentation) => {
-    if (!presentation) return;
-    source.onShown?.(frame, presentation);
-    counts.presented++;
-    if (presentation.zeroCopy) counts.onPlane++;
-    else if (copies > (choices[0] ?? 0)) counts.composited++;
-  });
-  await Promise.all([counted, lend?.(frame, { fps, interlacing, pixelAspect })]);
+  source.onShown?.(frame, presentation);
+  counts.presented++;
+  if (presentation.zeroCopy) counts.onPlane++;
+  else if (copies > (choices[0] ?? 0)) counts.composited++;
 }

@@ -45,7 +45,12 @@ interface Tag {
 const tags = new WeakMap<WlSurface, Tag>();
 
 /** The swapchains' buffers, whose colours are told with each attach. */
-const told = new WeakSet<WlBuffer>();
+const told = new WeakMap<WlBuffer, Pair | undefined>();
+
+function pairOf({ format, colorEncoding, colorRange }: BufferLayout): Pair | undefined {
+  if (!formatInfo(format)?.yuv) return RGB;
+  return colorEncoding && colorRange && findPair(Coefficients[colorEncoding], Range[colorRange]);
+}
 
 function untag(surface: WlSurface): void {
   tags.get(surface)?.proxy[Symbol.dispose]();
@@ -111,10 +116,9 @@ export class SurfaceColors implements Disposable {
   }
 
   /** Call it before each attach of a buffer. It sends something only when the colours change. */
-  tell(buffer: WlBuffer, { format, colorEncoding, colorRange }: BufferLayout): void {
-    told.add(buffer);
-    const yuv = colorEncoding && colorRange && this.#tellable(colorEncoding, colorRange);
-    const pair = formatInfo(format)?.yuv ? yuv : this.#usable(RGB);
+  tell(buffer: WlBuffer, layout: BufferLayout): void {
+    if (!told.has(buffer)) told.set(buffer, pairOf(layout));
+    const pair = this.#usable(told.get(buffer));
     const tag = tags.get(this.#surface);
     // The protocol has no other way to take a pair back, and one that does not suit is fatal.
     if (!pair || !this.#manager) return untag(this.#surface);

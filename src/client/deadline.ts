@@ -2,32 +2,68 @@ import type { Display } from '../wayland/index.js';
 
 /**
  * A wait for an event that a compositor may withhold. Time alone would not tell that from a busy
- * machine, so each of the waits in `steps`, in milliseconds, is followed by a round trip. `onMissed`
- * is called only when the compositor has answered them all, unless the result is disposed first.
+ * machine, so each step of the wait is followed by a round trip. `onMissed` is called only when the
+ * compositor has answered them all. It is started for every frame, so it keeps one timer throughout.
  */
-export function deadline(
-  display: Display,
-  steps: readonly number[],
-  onMissed: () => void,
-): Disposable {
-  let timer: NodeJS.Timeout | undefined;
-  let cancelled = false;
-  const wait = (step: number): void => {
-    if (cancelled) return;
-    if (step === steps.length) return onMissed();
-    const probe = () =>
-      void display.roundtrip().then(
-        () => wait(step + 1),
-        () => {},
-      );
-    timer = setTimeout(probe, steps[step]);
-  };
-  wait(0);
-  return {
-    [Symbol.dispose]() {
-      cancelled = true;
-      clearTimeout(timer);
-    },
+export class Deadline implements Disposable {
+  readonly #display: Display;
+  readonly #onMissed: () => void;
+  /** Nothing while it is not running. */
+  #steps: readonly number[] | undefined;
+  #step = 0;
+  #starts = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #timerMs = 0;
+
+  constructor(display: Display, onMissed: () => void) {
+    this.#display = display;
+    this.#onMissed = onMissed;
+  }
+
+  get running(): boolean {
+    return this.#steps !== undefined;
+  }
+
+  /** Starts afresh. `steps` are in milliseconds. */
+  start(steps: readonly number[]): void {
+    this.#steps = steps;
+    this.#starts++;
+    this.#wait(0);
+  }
+
+  cancel(): void {
+    this.#steps = undefined;
+  }
+
+  [Symbol.dispose](): void {
+    this.cancel();
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #wait(step: number): void {
+    const milliseconds = this.#steps?.[step];
+    this.#step = step;
+    if (milliseconds === undefined) {
+      this.cancel();
+      this.#onMissed();
+    } else if (this.#timer && milliseconds === this.#timerMs) {
+      this.#timer.refresh();
+    } else {
+      clearTimeout(this.#timer);
+      // The connection keeps the process running for as long as there is anything to wait for.
+      this.#timer = setTimeout(this.#probe, milliseconds).unref();
+      this.#timerMs = milliseconds;
+    }
+  }
+
+  readonly #probe = (): void => {
+    if (!this.running) return;
+    const starts = this.#starts;
+    this.#display.roundtrip().then(
+      () => this.running && starts === this.#starts && this.#wait(this.#step + 1),
+      () => {},
+    );
   };
 }
 

@@ -3,15 +3,15 @@ import type { CompositorDevice } from '../devices/compositor/compositor.js';
 import { DISPLAY_BUFFERS } from '../devices/compositor/description.js';
 import type { Request } from '../negotiation/index.js';
 import { Cleanup } from '../sys/cleanup.js';
-import { type Closable, closable } from '../sys/closable.js';
+import type { Closable } from '../sys/closable.js';
 import type { Display, WlBuffer, WlSurface, WpPresentation } from '../wayland/index.js';
 import type { Collection, Showing } from './collection.js';
 import type { SurfaceColors } from './colors.js';
-import { deadline, PATIENCE } from './deadline.js';
+import { Deadline, PATIENCE } from './deadline.js';
 import type { Presentation } from './feedback.js';
 import type { Generation } from './generation.js';
 import { HoardWarning } from './hoard.js';
-import { Presenter } from './presenter.js';
+import { type Picture, Presenter } from './presenter.js';
 
 /**
  * A buffer that is the caller's to fill. Close it when done with it, presented or not. It comes
@@ -34,21 +34,33 @@ interface Slot {
   readonly generation: Generation;
   readonly index: number;
   readonly buffer: SharedBuffer;
-  readonly wlBuffer: WlBuffer;
+  readonly picture: Picture;
   /** Keeps the generation open while the caller or the compositor has this buffer. */
-  hold?: Disposable | undefined;
-  acquired?: boolean;
-  shown?: 'queued' | 'committed' | undefined;
+  hold: Disposable | undefined;
+  acquired: boolean;
+  shown: 'queued' | 'committed' | undefined;
   /** The number of the commit that last carried it. */
   commit: number;
   /** Whether it still holds the frame of that commit. */
-  intact?: boolean;
+  intact: boolean;
   /**
    * It was reused with a release still `owed`, so the next one may be for the earlier commit. If that
    * one has been `heard`, the buffer comes round once it is past the compositor's share.
    */
-  doubt?: 'owed' | 'heard' | undefined;
+  doubt: 'owed' | 'heard' | undefined;
+  /** The wait for a fence that was left on it at its release. */
+  fence: Disposable | undefined;
 }
+
+const UNUSED = {
+  hold: undefined,
+  acquired: false,
+  shown: undefined,
+  commit: 0,
+  intact: false,
+  doubt: undefined,
+  fence: undefined,
+};
 
 interface Acquirer {
   resolve(frame: Frame): void;
@@ -75,19 +87,18 @@ export class Swapchain implements Closable {
   readonly collection: Collection;
   /** @internal */
   readonly cleanup = new Cleanup();
-  readonly #display: Display;
   readonly #compositor: CompositorDevice;
   readonly #colors: SurfaceColors;
   readonly #presenter: Presenter;
-  readonly #slots = new Map<Generation, Slot[]>();
+  /** Of every generation that is still open. */
+  #slots: readonly Slot[] = [];
   /** Of the current generation, longest unused first. */
   #free: Slot[] = [];
   readonly #acquirers: Acquirer[] = [];
-  readonly #fences = new Map<Slot, Disposable>();
   readonly #hoard = new HoardWarning(() => (this.#acquirers.length > 0 ? this.#hoarded() : 0));
   #commits = 0;
   /** The wait for a release that is overdue, while `acquire` has nothing else to give. */
-  #starving: Disposable | undefined;
+  readonly #starving: Deadline;
   #releasesWithheld = false;
   #starting = false;
   #cause: Error | undefined;
@@ -95,7 +106,7 @@ export class Swapchain implements Closable {
   /** @internal Takes over `compositor`. */
   constructor(parts: SwapchainParts) {
     const { display, surface } = parts;
-    this.#display = display;
+    this.#starving = new Deadline(display, () => this.#takeBack());
     this.#compositor = this.cleanup.use(parts.compositor);
     this.#colors = parts.colors;
     this.#presenter = new Presenter(parts, (error) => this.#stop(error));
@@ -103,7 +114,7 @@ export class Swapchain implements Closable {
       parts.open(
         (generation) => this.#prepare(generation),
         (generation) => {
-          this.#free = [...(this.#slots.get(generation) ?? [])];
+          this.#free = this.#slots.filter((slot) => slot.generation === generation);
           // Later, so that the caller's `onGeneration` comes before the first frame.
           queueMicrotask(() => this.#serve());
         },
@@ -121,6 +132,8 @@ export class Swapchain implements Closable {
    */
   acquire(): Promise<Frame> {
     if (this.#cause) return Promise.reject(this.#cause);
+    const free = this.#acquirers.length === 0 ? this.#free.shift() : undefined;
+    if (free) return Promise.resolve(this.#frameOf(free));
     return new Promise((resolve, reject) => {
       this.#acquirers.push({ resolve, reject });
       if (this.collection.current) this.#serve();
@@ -163,7 +176,7 @@ export class Swapchain implements Closable {
       generation.buffers.map(async (buffer, index) => {
         const wlBuffer = await this.#compositor.importBuffer(buffer);
         if (typeof wlBuffer === 'string') throw new Error(wlBuffer);
-        const slot: Slot = { generation, index, buffer, wlBuffer, commit: 0 };
+        const slot = this.#slotFor(generation, index, buffer, wlBuffer);
         generation.cleanup.use(wlBuffer).on({
           release: () => {
             this.#releasesWithheld = false;
@@ -177,35 +190,46 @@ export class Swapchain implements Closable {
     );
     const failed = results.find((result) => result.status === 'rejected');
     if (failed) return (failed.reason as Error).message;
-    this.#slots.set(generation, slots);
-    generation.cleanup.defer(() => this.#slots.delete(generation));
+    this.#slots = [...this.#slots, ...slots];
+    generation.cleanup.defer(() => {
+      this.#slots = this.#slots.filter((slot) => slot.generation !== generation);
+    });
     return undefined;
   }
 
+  #slotFor(generation: Generation, index: number, buffer: SharedBuffer, wlBuffer: WlBuffer): Slot {
+    const { layout } = buffer;
+    const picture: Picture = {
+      buffer: wlBuffer,
+      size: { width: layout.width, height: layout.height },
+      onAttach: () => this.#colors.tell(wlBuffer, layout),
+      onCommit: () => this.#committed(slot),
+      onReplaced: () => this.#unshow(slot),
+      lendAgain: () => this.#lendAgain(slot),
+    };
+    const slot: Slot = { generation, index, buffer, picture, ...UNUSED };
+    return slot;
+  }
+
   #serve(): void {
-    while (this.#acquirers.length > 0) {
+    const acquirers = this.#acquirers;
+    while (acquirers.length > 0) {
       const slot = this.#free.shift();
       if (!slot) break;
-      slot.hold = slot.generation.hold();
-      slot.acquired = true;
-      slot.intact = false;
-      this.#acquirers.shift()?.resolve(this.#frameOf(slot));
+      acquirers.shift()?.resolve(this.#frameOf(slot));
     }
     this.#hoard.update();
-    if (this.#acquirers.length > 0 && this.#overdue()) {
-      const patience = this.#releasesWithheld ? [0] : PATIENCE;
-      this.#starving ??= deadline(this.#display, patience, () => this.#takeBack());
-    } else {
-      this.#starving?.[Symbol.dispose]();
-      this.#starving = undefined;
-    }
+    if (acquirers.length === 0 || !this.#overdue()) this.#starving.cancel();
+    else if (!this.#starving.running) this.#starving.start(this.#releasesWithheld ? [0] : PATIENCE);
   }
 
   /** How many frames the caller has, if every other buffer is the one that stays on screen. Else 0. */
   #hoarded(): number {
     const { current } = this.collection;
     let held = 0;
-    for (const slot of (current && this.#slots.get(current)) ?? []) {
+    for (const slot of this.#slots) {
+      if (slot.generation !== current) continue;
+      if (slot.shown === 'queued') return 0;
       if (slot.acquired) held++;
       else if (slot.shown !== 'committed' || slot.commit !== this.#commits) return 0;
     }
@@ -219,16 +243,16 @@ export class Swapchain implements Closable {
 
   /** The oldest buffer that the compositor keeps beyond its share. */
   #overdue(): Slot | undefined {
-    return [...this.#slots.values()]
-      .flat()
-      .filter((slot) => slot.shown === 'committed' && this.#isPastShare(slot))
-      .filter((slot) => !this.#fences.has(slot))
-      .sort((a, b) => a.commit - b.commit)[0];
+    let oldest: Slot | undefined;
+    for (const slot of this.#slots) {
+      if (slot.shown !== 'committed' || slot.fence || !this.#isPastShare(slot)) continue;
+      if (!oldest || slot.commit < oldest.commit) oldest = slot;
+    }
+    return oldest;
   }
 
   /** Writing to a buffer that was never released is no protocol error. At worst it tears a frame. */
   #takeBack(): void {
-    this.#starving = undefined;
     this.#releasesWithheld = true;
     const slot = this.#overdue();
     if (slot) {
@@ -238,59 +262,45 @@ export class Swapchain implements Closable {
     this.#serve();
   }
 
-  #settleDoubts(): void {
-    for (const slots of this.#slots.values()) {
-      for (const slot of slots) {
-        if (slot.doubt !== 'heard' || !this.#isPastShare(slot)) continue;
-        slot.doubt = undefined;
-        this.#released(slot);
-      }
+  #committed(slot: Slot): void {
+    slot.shown &&= 'committed';
+    slot.commit = ++this.#commits;
+    slot.intact = true;
+    for (const other of this.#slots) {
+      if (other.doubt !== 'heard' || !this.#isPastShare(other)) continue;
+      other.doubt = undefined;
+      this.#released(other);
     }
+    this.#serve();
   }
 
+  /** Hands a free buffer to the caller. A frame's methods work unbound, so they are closures. */
   #frameOf(slot: Slot): Frame {
-    const { buffer, generation, index, wlBuffer } = slot;
+    const { buffer, generation, index } = slot;
+    slot.hold = generation.hold();
+    slot.acquired = true;
+    slot.intact = false;
     let state: 'acquired' | 'presented' | 'disposed' = 'acquired';
-    return {
-      buffer,
-      generation,
-      index,
-      present: () => {
-        if (state !== 'acquired') throw new Error(`the frame has already been ${state}`);
-        state = 'presented';
-        if (!this.#cause) slot.shown = 'queued';
-        const { width, height } = buffer.layout;
-        const onCommit = () => {
-          slot.shown &&= 'committed';
-          slot.commit = ++this.#commits;
-          slot.intact = true;
-          this.#settleDoubts();
-          this.#serve();
-        };
-        const lendAgain = () => this.#lendAgain(slot);
-        const onAttach = () => this.#colors.tell(wlBuffer, buffer.layout);
-        const onReplaced = () => this.#unshow(slot);
-        return this.#presenter.present({
-          buffer: wlBuffer,
-          width,
-          height,
-          onAttach,
-          onCommit,
-          onReplaced,
-          lendAgain,
-        });
-      },
-      ...closable(() => {
-        if (state === 'disposed') return;
-        state = 'disposed';
-        slot.acquired = false;
-        this.#recycle(slot);
-      }),
+    const present = (): Promise<Presentation | undefined> => {
+      if (state !== 'acquired') throw new Error(`the frame has already been ${state}`);
+      state = 'presented';
+      if (!this.#cause) slot.shown = 'queued';
+      return this.#presenter.present(slot.picture);
     };
+    const close = (): void => {
+      if (state === 'disposed') return;
+      state = 'disposed';
+      slot.acquired = false;
+      this.#recycle(slot);
+    };
+    const frame = { buffer, generation, index, present, close } as Frame;
+    // In a literal, V8 would define a computed key in its runtime.
+    frame[Symbol.dispose] = close;
+    return frame;
   }
 
   #lendAgain(slot: Slot): boolean {
-    if (this.#cause || !slot.intact || !slot.wlBuffer.alive || this.#fences.has(slot)) return false;
+    if (this.#cause || !slot.intact || !slot.picture.buffer.alive || slot.fence) return false;
     this.#free = this.#free.filter((other) => other !== slot);
     slot.hold ??= slot.generation.hold();
     if (slot.shown) slot.doubt = 'owed';
@@ -300,17 +310,14 @@ export class Swapchain implements Closable {
 
   /** A GPU may still be reading after the release, and a camera does not wait for fences. */
   #released(slot: Slot): void {
-    if (slot.shown !== 'committed' || this.#fences.has(slot)) return;
+    if (slot.shown !== 'committed' || slot.fence) return;
     if (slot.buffer.isIdle('write')) return this.#unshow(slot);
-    this.#fences.set(
-      slot,
-      slot.buffer.whenIdle('write', () => this.#unshow(slot)),
-    );
+    slot.fence = slot.buffer.whenIdle('write', () => this.#unshow(slot));
   }
 
   #unshow(slot: Slot): void {
-    this.#fences.get(slot)?.[Symbol.dispose]();
-    this.#fences.delete(slot);
+    slot.fence?.[Symbol.dispose]();
+    slot.fence = undefined;
     slot.shown = undefined;
     this.#recycle(slot);
   }
@@ -328,8 +335,8 @@ export class Swapchain implements Closable {
     this.#cause ??= cause;
     this.#hoard[Symbol.dispose]();
     this.#presenter[Symbol.dispose]();
-    this.#starving?.[Symbol.dispose]();
+    this.#starving[Symbol.dispose]();
     for (const acquirer of this.#acquirers.splice(0)) acquirer.reject(cause);
-    for (const slot of [...this.#slots.values()].flat()) this.#unshow(slot);
+    for (const slot of this.#slots) this.#unshow(slot);
   }
 }

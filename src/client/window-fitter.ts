@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Rect } from '../buffers/pixels/rect.js';
 import { type Registry, type WpViewport, WpViewporter, type XdgSurface } from '../wayland/index.js';
 import { Bar } from './window-bar.js';
@@ -17,6 +16,11 @@ import type { WindowSurface } from './window-surface.js';
 
 /** A class of its own, so that the registry can tell this binding from the program's. */
 class OwnViewporter extends WpViewporter {}
+
+/** All that a fit depends on. A window keeps its `Room` until that changes. */
+interface Inputs extends Pick<WindowSurface, 'picture' | 'sideways' | 'programScale'> {
+  readonly room: Room;
+}
 
 /** A geometry cannot be unset, but compositors clamp it to the surfaces. */
 const UNBOUNDED: Rect = { x: 0, y: 0, width: 16_384, height: 16_384 };
@@ -38,7 +42,7 @@ export class Fitter implements Disposable {
   #programScales = false;
   #hasGeometry = false;
   #bufferScale = 1;
-  #fitted: unknown;
+  #fitted: Inputs | undefined;
 
   constructor(registry: Registry, surface: WindowSurface, role: XdgSurface) {
     this.#registry = registry;
@@ -49,6 +53,7 @@ export class Fitter implements Disposable {
     this.#watch = registry.watchBinds((type) => {
       if (type === OwnViewporter || type.interface.name !== WpViewporter.interface.name) return;
       this.#programScales = true;
+      this.#fitted = undefined;
       this.#scaleTo(undefined);
     });
   }
@@ -56,9 +61,15 @@ export class Fitter implements Disposable {
   /** To be followed by a commit of the surface. */
   fit(room: Room): void {
     const { picture, sideways, programScale } = this.#surface;
-    const inputs = [room, picture, sideways, programScale, this.#programScales];
-    if (isDeepStrictEqual(inputs, this.#fitted)) return;
-    this.#fitted = inputs;
+    const last = this.#fitted;
+    const sameRoom =
+      last?.room === room && last.sideways === sideways && last.programScale === programScale;
+    if (
+      sameRoom &&
+      (picture && last.picture ? sameSize(picture, last.picture) : picture === last.picture)
+    )
+      return;
+    this.#fitted = { room, picture, sideways, programScale };
     if (!picture || this.#programScales) return this.#leaveAsItIs(room);
 
     const upright = sideways ? { width: picture.height, height: picture.width } : picture;

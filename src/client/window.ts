@@ -210,7 +210,8 @@ class Toplevel implements Window {
     this.#acknowledge();
     this.#fitter.fit(this.#room);
     const { size } = this.#fitter;
-    if (this.#room.mode !== 'floating' || isDeepStrictEqual(size, this.#floated)) return;
+    if (this.#room.mode !== 'floating' || size === this.#floated) return;
+    if (size && this.#floated && sameSize(size, this.#floated)) return;
     [this.#floatedBefore, this.#floated] = [this.#floated, size];
   }
 

@@ -30,6 +30,10 @@ class WatchedOutput extends HeadlessOutput {
     }
     return presentation;
   }
+
+  override swap(layers, listener) {
+    void this.commit(layers).then((presentation) => listener.shown(presentation));
+  }
 }
 
 async function setUp({ global = true, presentMode = 'fifo', ...outputOptions } = {}) {

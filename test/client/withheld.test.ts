@@ -2,7 +2,7 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { WlBufferResource } from 'wlalloc/wayland';
 import { Screen } from '../../compositor-demo/scene/screen.js';
-import { deadline } from '../../src/client/deadline.js';
+import { Deadline } from '../../src/client/deadline.js';
 import { expectPicture } from '../compositors/picture.js';
 import { checkForLeaks } from '../support/leaks.js';
 import { stage } from './stage.js';
@@ -17,9 +17,10 @@ function withhold(...kinds: ('callbacks' | 'feedbacks')[]) {
     this: Screen,
     surface,
     update,
+    alone,
   ) {
     for (const kind of kinds) kept[kind].push(...update[kind].splice(0));
-    updated.call(this, surface, update);
+    updated.call(this, surface, update, alone);
   });
   return kept;
 }
@@ -88,7 +89,8 @@ test('a release that comes after its buffer was taken back does not free the one
 test('a deadline does not pass while the compositor answers no round trip', async () => {
   const [answers, missed] = [[], vi.fn()];
   const display = { roundtrip: () => new Promise((resolve) => answers.push(resolve)) };
-  using _wait = deadline(display, [0, 0], missed);
+  using deadline = new Deadline(display, missed);
+  deadline.start([0, 0]);
   for (const count of [1, 2]) {
     await vi.waitFor(() => expect(answers).toHaveLength(count), 30_000);
     expect(missed).not.toHaveBeenCalled();

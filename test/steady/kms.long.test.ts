@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { lacksGuest, quote, useGuest, WLALLOC } from '../guest/guest.js';
 import { lacks } from '../support/requires.js';
-import { growth, NOTHING, SETUP_FLUSHES, STRACE, tally } from './trace.js';
+import { growth, NOTHING, perFrame, SETUP_FLUSHES, STRACE, tally } from './trace.js';
 
-const [SHORT, LONG] = [12, 42];
+const [SHORT, LONG] = [12, 72];
 
 describe.skipIf(lacks('strace') || lacksGuest('lab'))('steady streaming to KMS', () => {
   const guest = useGuest('lab');
@@ -30,11 +30,12 @@ describe.skipIf(lacks('strace') || lacksGuest('lab'))('steady streaming to KMS',
     await compositor.signal('SIGTERM');
     await compositor.finished;
     await guest.run(`mv ${log('compositor')} ${log('camera')} ${guest.shared}`);
-    const counts = (name: string) => tally(readFileSync(`${guest.shared}/${name}.trace`, 'latin1'));
-    return { compositor: counts('compositor'), camera: counts('camera'), probes };
+    const read = (name: string) => readFileSync(`${guest.shared}/${name}.trace`, 'latin1');
+    const trace = read('compositor');
+    return { compositor: tally(trace), camera: tally(read('camera')), probes, trace };
   }
 
-  test('makes no framebuffer, buffer or mapping for a frame, and one flush on each side', async () => {
+  test('makes no framebuffer, buffer or mapping for a frame, one flush on each side, and one commit', async () => {
     const short = await traceRun(SHORT);
     const long = await traceRun(LONG);
     for (const counted of ['allocations', 'passedFds', 'imports', 'framebuffers']) {
@@ -47,5 +48,9 @@ describe.skipIf(lacks('strace') || lacksGuest('lab'))('steady streaming to KMS',
         SETUP_FLUSHES + short.probes + long.probes,
       );
     }
+    // No test commit, and no wake-up but the commit's and the flip's. Each probe is one more.
+    const { atomicCommits, timeouts, wakeUps } = perFrame(short.trace, long.trace, LONG - SHORT);
+    expect({ atomicCommits, timeouts }).toEqual({ atomicCommits: 1, timeouts: 0 });
+    expect(wakeUps).toBeLessThanOrEqual(2 + Math.round(long.probes / (LONG - SHORT)));
   });
 });

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { CLI, scratchDirectory, start } from '../support/cli.js';
 import { lacks } from '../support/requires.js';
-import { growth, NOTHING, SETUP_FLUSHES, STRACE, tally } from './trace.js';
+import { growth, NOTHING, perFrame, SETUP_FLUSHES, STRACE, tally } from './trace.js';
 
 const [SHORT, LONG] = [20, 120];
 
@@ -28,8 +28,10 @@ async function traceRun(frames: number, compositorOptions: string[], cameraOptio
   expect(camera).toMatchObject({ status: 0 });
   compositor.child.kill();
   const report = JSON.parse((await compositor.finished).stdout);
-  const counts = (name: string) => tally(readFileSync(join(directory, name), 'latin1'));
-  return { frames: report.frames, compositor: counts('compositor'), camera: counts('camera') };
+  const read = (name: string) => readFileSync(join(directory, name), 'latin1');
+  const traces = { compositor: read('compositor'), camera: read('camera') };
+  const [compositorCounts, cameraCounts] = [tally(traces.compositor), tally(traces.camera)];
+  return { frames: report.frames, compositor: compositorCounts, camera: cameraCounts, traces };
 }
 
 describe.skipIf(lacks('strace'))('steady streaming', () => {
@@ -57,5 +59,22 @@ describe.skipIf(lacks('strace'))('steady streaming', () => {
       expect(others, side).toEqual(NOTHING);
       expect(Math.abs(flushes - (LONG - SHORT)), side).toBeLessThanOrEqual(SETUP_FLUSHES);
     }
+  });
+
+  test('on a plane wakes the compositor for the commit and the flip, and the client once', async () => {
+    const frames = 400;
+    const run = (count: number) => traceRun(count, ['--refresh=240'], ['--format=NV12']);
+    const [short, long] = [await run(SHORT), await run(SHORT + frames)];
+    // It receives and sets the alarm, and later reads the alarm and sends.
+    expect(perFrame(short.traces.compositor, long.traces.compositor, frames)).toMatchObject({
+      wakeUps: 2,
+      timeouts: 0,
+      calls: 4,
+    });
+    // It receives and sends. Its timers go by the clock, so a slow machine has more for each frame.
+    expect(perFrame(short.traces.camera, long.traces.camera, frames)).toMatchObject({
+      wakeUps: 1,
+      calls: 2,
+    });
   });
 });
