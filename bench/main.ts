@@ -8,6 +8,7 @@ import { HEADER, type Row, textOf } from './table.js';
 const BENCHMARKS = [
   'start',
   'wire',
+  'steady',
   'frames',
   'clients',
   'latency',

@@ -13,7 +13,13 @@
 #include "presentation-time-client-protocol.h"
 #include "xdg-shell-client-protocol.h"
 
-enum { kSide = 16, kStride = 4 * kSide, kBytes = kStride * kSide, kBuffers = 3, kReportEvery = 100 };
+enum {
+  kSide = 16,
+  kStride = 4 * kSide,
+  kBytes = kStride * kSide,
+  kBuffers = 3,
+  kReportEvery = 100
+};
 
 static struct wl_compositor* compositor;
 static struct wl_shm* shm;

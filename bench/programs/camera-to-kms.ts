@@ -1,24 +1,28 @@
-// Runs in the stock guest. Streams vivid to virtio-gpu, and prints samples of the CPU time that the
-// client and the compositor together spend on each frame, in nanoseconds.
+// Runs in the stock guest. Streams vivid to virtio-gpu, and prints `Samples` as JSON.
 //
 //   camera-to-kms zero-copy|composited|weston
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../src/sys/errors.js';
 import { CLI } from '../../test/support/paths.js';
+import { latenciesIn, startTrace } from '../frame-trace.js';
 import { Rig, type Started } from '../rig.js';
-import { cpuTimeOf } from '../samples.js';
+import { cpuTimeOf, median } from '../samples.js';
 
 export type Pipeline = keyof typeof PIPELINES;
+
+/** In nanoseconds for each frame. */
+export interface Samples {
+  /** Of the client and the compositor together. */
+  readonly cpu: number[];
+  /** From capture to screen. */
+  readonly latency: number[];
+}
 
 const CAMERA = '/dev/video0';
 const [WIDTH, HEIGHT, FPS] = [1280, 720, 10];
 const [WARM_UP_FRAMES, FRAMES, SAMPLES] = [200, 40, 5];
-const DEADLINE_MS = 600_000;
-
-const TRACING = '/sys/kernel/debug/tracing';
-/** `VIRTIO_GPU_CMD_RESOURCE_FLUSH`, which ends each flip. */
-const FLUSHES = 'type == 0x104';
+const DEADLINE_MS = 200_000;
 
 async function ours(rig: Rig, ...options: string[]): Promise<Started[]> {
   const size = `--size=${WIDTH}x${HEIGHT}`;
@@ -49,48 +53,51 @@ const PIPELINES = {
   weston,
 };
 
-/**
- * The kernel counts the frames taken from the camera, so every pipeline is counted alike. Flips only
- * show that they arrive, since there can be more than one for a frame.
- */
-function traceFrames(): () => { frames: number; flips: number } {
-  writeFileSync(`${TRACING}/events/v4l2/v4l2_dqbuf/enable`, '1');
-  writeFileSync(`${TRACING}/events/virtio_gpu/virtio_gpu_cmd_queue/filter`, FLUSHES);
-  writeFileSync(`${TRACING}/events/virtio_gpu/virtio_gpu_cmd_queue/enable`, '1');
-  writeFileSync(`${TRACING}/trace`, '');
-  return () => {
-    const trace = readFileSync(`${TRACING}/trace`, 'latin1');
-    const count = (event: string) => trace.split(event).length - 1;
-    return { frames: count('v4l2_dqbuf:'), flips: count('virtio_gpu_cmd_queue:') };
-  };
-}
+async function sample(pipeline: Pipeline): Promise<Samples> {
+  using rig = new Rig();
+  const readTrace = startTrace();
+  const programs = await PIPELINES[pipeline](rig);
+  const deadline = Date.now() + DEADLINE_MS;
 
-using rig = new Rig();
-const counts = traceFrames();
-const programs = await PIPELINES[process.argv[2] as Pipeline](rig);
-const deadline = Date.now() + DEADLINE_MS;
-
-async function readingAt(least: number) {
-  for (; Date.now() < deadline; await sleep(1000)) {
-    for (const started of programs) started.check();
-    const { frames, flips } = counts();
-    if (frames >= least) {
-      return { frames, flips, time: programs.reduce((sum, { pid }) => sum + cpuTimeOf(pid), 0) };
+  async function readingAt(least: number) {
+    for (;;) {
+      for (const started of programs) started.check();
+      const frames = readTrace().split('v4l2_dqbuf:').length - 1;
+      const time = programs.reduce((sum, { pid }) => sum + cpuTimeOf(pid), 0);
+      if (frames >= least) return { frames, time };
+      if (Date.now() > deadline) throw new Error(`only ${frames} frames were captured`);
+      // Looking takes CPU time from the pipeline, so it is done seldom.
+      await sleep(Math.min(least - frames + 1, FRAMES + 1) * (1000 / FPS));
     }
   }
-  throw new Error(`only ${counts().frames} frames were captured`);
+
+  const readings = [await readingAt(WARM_UP_FRAMES)];
+  while (readings.length <= SAMPLES)
+    readings.push(await readingAt(readings.at(-1)!.frames + FRAMES));
+  const latencies = latenciesIn(readTrace());
+  // The next pipeline needs the camera and the display.
+  for (const started of programs) {
+    started.check();
+    started.child.kill('SIGTERM');
+    await once(started.child, 'exit');
+  }
+
+  const samples: Samples = { cpu: [], latency: [] };
+  for (const [index, last] of readings.slice(1).entries()) {
+    const first = readings[index]!;
+    const frames = last.frames - first.frames;
+    const shown = latencies.slice(first.frames, last.frames).filter((it) => it !== undefined);
+    if (shown.length < frames / 2)
+      throw new Error(`only ${shown.length} of ${frames} frames were shown`);
+    samples.cpu.push((last.time - first.time) / frames);
+    samples.latency.push(median(shown));
+  }
+  return samples;
 }
 
-const samples: number[] = [];
-for (let last = await readingAt(WARM_UP_FRAMES); samples.length < SAMPLES; ) {
-  const next = await readingAt(last.frames + FRAMES);
-  if (next.flips - last.flips < FRAMES / 2) throw new Error('the frames are not being shown');
-  samples.push((next.time - last.time) / (next.frames - last.frames));
-  last = next;
+try {
+  console.log(JSON.stringify(await sample(process.argv[2] as Pipeline)));
+} catch (error) {
+  console.error(messageOf(error));
+  process.exitCode = 1;
 }
-// The next pipeline needs the camera and the display.
-for (const { child } of programs) {
-  child.kill('SIGTERM');
-  await once(child, 'exit');
-}
-console.log(JSON.stringify(samples));

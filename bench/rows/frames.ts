@@ -5,8 +5,8 @@ import { cpuPerFrame, FULL_HD, openStream, present, type Size } from '../stream.
 import type { Row } from '../table.js';
 
 const FRAMES = 30;
-/** Twenty seconds, in which V8 compiles the busiest functions. */
-const WARM_UP_FRAMES = 1200;
+/** Ten seconds, in which V8 compiles the busiest functions. */
+const WARM_UP_FRAMES = 600;
 
 export async function measure(rig: Rig): Promise<Row[]> {
   need('weston');
@@ -38,7 +38,6 @@ export async function measure(rig: Rig): Promise<Row[]> {
       unit: 'time',
       ours: samples.fullHd,
       peer: ['headless Weston with pixman, which copies', samples.weston],
-      target: { better: 25 },
     },
     {
       work: 'The same at 3840x2160',

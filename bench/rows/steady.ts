@@ -10,7 +10,7 @@ import type { Row } from '../table.js';
 
 const [FIRST_FRAME, LAST_FRAME] = [400, 1600];
 /** V8 compiles in bursts, so a sample is the mean over those frames, and each has new processes. */
-const SAMPLES = 3;
+const SAMPLES = 5;
 
 const CAMERA = [process.execPath, CLI, 'camera', '--json', '--size=16x16', '--frames=all'];
 

@@ -1,5 +1,6 @@
 // The benchmarks' own arithmetic. Their figures are not tested.
 import { expect, test } from 'vitest';
+import { latenciesIn } from '../../bench/frame-trace.js';
 import { inTurn, percentile } from '../../bench/samples.js';
 import { type Target, textOf, type Unit } from '../../bench/table.js';
 
@@ -46,4 +47,17 @@ test('samples are taken in turn, after a round that is thrown away', async () =>
 test('a percentile is by nearest rank', () => {
   const samples = Array.from({ length: 200 }, (_, index) => 200 - index);
   expect([50, 99, 100].map((percent) => percentile(samples, percent))).toEqual([100, 198, 200]);
+});
+
+test("a frame's latency runs from its buffer's completion to the last flip before the next frame", () => {
+  const trace = [
+    '0.990000: virtio_gpu_cmd_queue: vdev=0 vq=0 name=control type=0x104',
+    '1.000000: vb2_buf_done: owner = 0f, queued = 3, owned_by_drv = 2, index = 1, type = 1',
+    '1.001000: vb2_buf_done: owner = 0f, queued = 3, owned_by_drv = 1, index = 2, type = 1',
+    '1.002000: v4l2_dqbuf: minor = 0, index = 1, type = VIDEO_CAPTURE',
+    '1.005000: virtio_gpu_cmd_queue: vdev=0 vq=0 name=control type=0x104',
+    '1.020000: virtio_gpu_cmd_queue: vdev=0 vq=0 name=control type=0x104',
+    '1.030000: v4l2_dqbuf: minor = 0, index = 2, type = VIDEO_CAPTURE',
+  ].map((line) => `  node-7 [001] ..... ${line}`);
+  expect(latenciesIn(trace.join('\n'))).toEqual([20e6, undefined]);
 });
