@@ -4,6 +4,7 @@ import { codeOf } from '../src/sys/errors.js';
 import { ParentReader, reportProgress } from './demo/relay.js';
 import { EXIT_INTERRUPTED, Stopping } from './stopping.js';
 import { addStreamOptions, type StreamOptions } from './stream-options.js';
+import { tuneForStreaming } from './streaming.js';
 import { complain, jsonOption, printJson } from './terminal.js';
 
 interface Options extends StreamOptions {
@@ -53,7 +54,10 @@ async function run(options: Options): Promise<void> {
     reader,
     signal: stopping.signal,
     logger: complain,
-    onStart: (counts, total) => progress.follow(counts, total),
+    onStreaming: tuneForStreaming,
+    onStart(counts, total) {
+      if (narrator || process.send) progress.follow(counts, total);
+    },
   });
   const warn = (line: string) => {
     narrator?.clearProgress();

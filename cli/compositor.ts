@@ -4,6 +4,7 @@ import { rate, size } from './arguments.js';
 import { warnOfName } from './output-names.js';
 import { addServerOptions, type ServerOptions } from './server-options.js';
 import { Stopping } from './stopping.js';
+import { tuneForStreaming } from './streaming.js';
 import { jsonOption, print, printJson } from './terminal.js';
 
 interface Options extends ServerOptions {
@@ -55,6 +56,7 @@ async function run(options: Options): Promise<void> {
     ...options,
     ...setup,
     planes: board?.boardPlanes(options, setup.config),
+    onStreaming: tuneForStreaming,
     signal: stopping.signal,
   });
   const { presented, onPlane, composited } = report.frames;

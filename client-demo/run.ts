@@ -35,6 +35,8 @@ export interface CameraOptions extends SourceOptions {
   /** Ends the run early. */
   readonly signal: AbortSignal;
   readonly logger: (line: string) => void;
+  /** Called once, at the second frame. */
+  readonly onStreaming?: () => void;
   /** Called once there are buffers. `counts` goes on changing. `total` is absent if it is not known. */
   readonly onStart?: (counts: Readonly<FrameCounts>, total: number | undefined) => void;
 }
@@ -99,7 +101,13 @@ export async function runCamera(options: CameraOptions): Promise<CameraReport> {
   let finished = false;
   let closed = false;
   const work = (async () => {
-    await stream(source, swapchain, { limit, counts, lend: reader?.read.bind(reader), signal });
+    await stream(source, swapchain, {
+      limit,
+      counts,
+      onStreaming: options.onStreaming,
+      lend: reader?.read.bind(reader),
+      signal,
+    });
     finished = !signal.aborted;
     if (hold > 0) await sleep(hold * 1000, undefined, { signal });
   })();

@@ -18,6 +18,8 @@ export interface StreamOptions {
   readonly counts: FrameCounts;
   /** Someone else who reads each frame. The buffer is not used again until this has resolved. It never rejects. */
   readonly lend?: ((frame: Frame, video: Video) => Promise<void>) | undefined;
+  /** Called once, at the second frame. */
+  readonly onStreaming?: (() => void) | undefined;
   readonly signal: AbortSignal;
 }
 
@@ -45,7 +47,7 @@ export async function stream(
       break;
     }
 
-    counts.submitted++;
+    if (++counts.submitted === 2) options.onStreaming?.();
     underWay++;
     const { fps, interlacing, pixelAspect } = source;
     const shown = frame.present();

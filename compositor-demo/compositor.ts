@@ -38,6 +38,8 @@ export interface CompositorOptions {
   readonly protectionDomains?: readonly string[];
   /** Takes a screenshot whenever the last window goes, for `screenshot` to return later. */
   readonly keepLastPicture?: boolean;
+  /** Called once, when a second frame has been presented. */
+  readonly onStreaming?: () => void;
   readonly logger?: Logger;
 }
 
@@ -85,6 +87,7 @@ export class Compositor implements Disposable {
       keepLastPicture,
       parts: () => [...desktop.surfaces()],
       onChance: (surface, chance) => this.#setChance(surface.resource, chance),
+      onStreaming: options.onStreaming,
       onFailure: (error) => fail(error),
     });
 

@@ -15,7 +15,7 @@ import { encodePng } from './scene/screenshot.js';
 
 export interface RunOptions
   extends OpenOptions,
-    Pick<CompositorOptions, 'logger' | 'protectionDomains'>,
+    Pick<CompositorOptions, 'logger' | 'protectionDomains' | 'onStreaming'>,
     Pick<AllocatorGlobalOptions, 'policy' | 'onNegotiation'> {
   readonly config?: Config;
   /** Names of further sockets, each after the identity that its clients get. */
@@ -53,6 +53,7 @@ export async function runCompositor(options: RunOptions): Promise<Report> {
   using compositor = new Compositor(output, {
     allocation: { allocators, quotas: config.quotas, policy, onNegotiation },
     protectionDomains: options.protectionDomains,
+    onStreaming: options.onStreaming,
     keepLastPicture: screenshot !== undefined,
     logger,
   });

@@ -118,6 +118,10 @@ class KmsOutput implements Output {
     return this.#screen.refresh;
   }
 
+  get unpaced(): boolean {
+    return !this.#screen.vsync;
+  }
+
   get planes(): readonly Plane[] {
     return this.#screen.planes;
   }

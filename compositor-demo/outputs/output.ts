@@ -69,6 +69,8 @@ export interface Output extends Size, Disposable {
   readonly name: string;
   /** In Hz. 0: frames are shown as they come. */
   readonly refresh: number;
+  /** True if a flip waits for no refresh, as on a virtual GPU. Only the compositor then sets a pace. */
+  readonly unpaced?: boolean;
   /** Bottom to top, without cursor planes. Plane 0 is the primary one. */
   readonly planes: readonly Plane[];
   readonly drm?: DrmNode;

@@ -23,13 +23,18 @@ export class RepaintClock implements Disposable {
     this.#waitMs = refresh > 0 ? (CLIENTS_SHARE * 1000) / refresh : 0;
   }
 
+  /** Whether the clients have had their share of the period since the last flip. */
+  get due(): boolean {
+    return this.#millisecondsLeft() < 1;
+  }
+
   schedule(): void {
     if (this.#cancel) return;
     const start = (): void => {
       this.#cancel = undefined;
       this.#repaint();
     };
-    const milliseconds = this.#waitMs - Number(process.hrtime.bigint() - this.#lastFlip) / 1e6;
+    const milliseconds = this.#millisecondsLeft();
     if (milliseconds >= 1) {
       const timer = setTimeout(start, milliseconds);
       this.#cancel = () => clearTimeout(timer);
@@ -41,5 +46,9 @@ export class RepaintClock implements Disposable {
 
   [Symbol.dispose](): void {
     this.#cancel?.();
+  }
+
+  #millisecondsLeft(): number {
+    return this.#waitMs - Number(process.hrtime.bigint() - this.#lastFlip) / 1e6;
   }
 }

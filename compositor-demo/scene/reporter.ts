@@ -21,8 +21,10 @@ export class Reporter {
   colorsNotAssured: string | undefined;
   readonly #output: Output;
   readonly #outputGlobal: OutputGlobal;
+  readonly #onStreaming: (() => void) | undefined;
 
-  constructor(output: Output, outputGlobal: OutputGlobal) {
+  constructor(output: Output, outputGlobal: OutputGlobal, onStreaming?: () => void) {
+    this.#onStreaming = onStreaming;
     this.#output = output;
     this.#outputGlobal = outputGlobal;
   }
@@ -41,7 +43,7 @@ export class Reporter {
     this.colorsNotAssured ??= doubtOfColors(this.#output, view);
     const onPlane = view.plane !== undefined;
     if (update.attached) {
-      frames.presented++;
+      if (++frames.presented === 2) this.#onStreaming?.();
       if (onPlane) frames.onPlane++;
       else if (view.black === undefined) frames.composited++;
       else frames.black++;

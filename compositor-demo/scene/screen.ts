@@ -22,6 +22,7 @@ export interface ScreenOptions {
   readonly keepLastPicture: boolean;
   /** Whether the right buffer could get this surface on a plane. Called even if that is no news. */
   readonly onChance: (surface: Surface, chance: boolean) => void;
+  readonly onStreaming: (() => void) | undefined;
   readonly onFailure: (error: unknown) => void;
 }
 
@@ -69,7 +70,7 @@ export class Screen implements SurfaceObserver, Disposable {
   constructor(options: ScreenOptions) {
     this.#options = options;
     this.#output = options.output;
-    this.reporter = new Reporter(options.output, options.outputGlobal);
+    this.reporter = new Reporter(options.output, options.outputGlobal, options.onStreaming);
     this.#scene = new Scene([], rectOf(this.#output));
     this.#painter = new Painter(this.#output, this.#scene);
   }
@@ -84,9 +85,7 @@ export class Screen implements SurfaceObserver, Disposable {
   }
 
   updated(surface: Surface, update: Update, alone: boolean): void {
-    // A commit that brings no buffer is often followed by one that does, and would take its refresh.
-    const atOnce = alone && update.attached && !this.#busy && this.#updates.size === 0;
-    if (atOnce && this.#swap([{ surface, update }])) return;
+    if (alone && this.#mayStartWith(update) && this.#swap([{ surface, update }])) return;
     const earlier = this.#updates.get(surface);
     if (earlier) earlier.absorb(update);
     else this.#updates.set(surface, update);
@@ -125,6 +124,13 @@ export class Screen implements SurfaceObserver, Disposable {
 
   #schedule(): void {
     if (!this.#busy && !this.#stopped) this.#clock.schedule();
+  }
+
+  /** Whether a lone stream's commit can start a frame without waiting for the clock. */
+  #mayStartWith({ attached }: Update): boolean {
+    // A commit that brings no buffer is often followed by one that does, and would take its refresh.
+    if (!attached || this.#busy || this.#updates.size > 0) return false;
+    return !this.#output.unpaced || this.#clock.due;
   }
 
   #repaint(): void {

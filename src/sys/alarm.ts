@@ -36,6 +36,7 @@ export class Alarm implements Closable {
   /** `time` is on the clock of `process.hrtime.bigint()`, and replaces any that was set before. */
   set(time: bigint): void {
     if (!this.#open) throw new Error('the alarm has been closed');
+    if (typeof time !== 'bigint') throw new TypeError('the time must be a bigint of nanoseconds');
     // To the kernel, 0 means never.
     native.timerSet(this.#fd.raw, time > 0n ? time : 1n);
     this.#watcher.keepAlive(true);

@@ -363,6 +363,24 @@ describe('a screen that comes and goes', () => {
     expect(kms.seen().layout).toMatchObject(kms.monitor);
   });
 
+  test('outlives such a commit in the middle of a stream, which sets only framebuffers', async () => {
+    const { kms, again } = await stream(DRIVERS.vc4, { format: 'NV12' });
+    for (let frame = 0; frame < 6; frame++) await again();
+    const { kmsCommit } = kms;
+    const commit = vi.spyOn(kms, 'kmsCommit');
+    expect(await again()).toMatchObject({ zeroCopy: true });
+    expect(commit.mock.calls.map(([, triples]) => triples.length)).toEqual([3]);
+    expect(isRight(kms.seen())).toBe(true);
+
+    kms.monitor = { width: 107, height: 64 };
+    commit.mockImplementation(kmsCommit).mockImplementationOnce(() => {
+      throw new Error('EINVAL');
+    });
+    expect(await again()).toBeUndefined();
+    await vi.waitFor(() => expect(kms.seen().layout).toMatchObject(kms.monitor), 30_000);
+    expect(await again()).toBeDefined();
+  });
+
   test('is left alone when another connector changes', async () => {
     const { kms } = await stream(DRIVERS.vc4, { format: 'NV12' });
     machine.hotplug();

@@ -12,7 +12,7 @@ import { describeMisfit, type ModeOptions, rankModes, type Size } from './modes.
 import { assuresColors, type DriverNeeds, hasQuirk, whyShownWrong } from './needs.js';
 import { type Connector, readConnectors, valueOf } from './objects.js';
 import { isScreen, type Pipeline } from './pipeline.js';
-import { type KmsLayer, onlySwapsBuffers } from './swap.js';
+import { type KmsLayer, onlySwapsBuffers, SwapRequest } from './swap.js';
 import { Takeover } from './takeover.js';
 import type { Trials } from './trial.js';
 import { writeBack } from './writeback.js';
@@ -61,8 +61,7 @@ export class KmsScreen implements Closable {
   readonly #captures = new Set<Disposable>();
   /** The buffers that it made, which the driver laid out itself. */
   readonly #own = new WeakSet<SharedBuffer>();
-  /** Room for the properties of a swap, by its number of layers. */
-  readonly #triples: BigUint64Array[] = [];
+  readonly #swaps: SwapRequest;
   readonly #latches: boolean;
   #latched: string | undefined;
   #shown: readonly KmsLayer[] = [];
@@ -86,6 +85,7 @@ export class KmsScreen implements Closable {
     }));
     this.fd = setup.use(card.reopen());
     this.#flips = setup.use(new Flips(card.fd));
+    this.#swaps = new SwapRequest(card.fd, this.pipeline.planes, (it) => this.#framebufferOf(it));
     setup.defer(() => this.#framebuffers.forEach((_, buffer) => this.forget(buffer)));
 
     const { mode, black } = this.#light(takeover, options, setup);
@@ -149,7 +149,7 @@ export class KmsScreen implements Closable {
       return void this.commit(layers).then(listener, listener);
     }
     try {
-      this.#swap(layers);
+      this.#swaps.commit(layers, this.#flips.nextSerial());
       this.#flips.listen(listener);
       this.#shown = layers;
     } catch (cause) {
@@ -202,20 +202,6 @@ export class KmsScreen implements Closable {
   #flip(request: AtomicRequest, flags = 0): Promise<PageFlip> {
     const all = flags | COMMIT.nonBlocking | COMMIT.event;
     return this.#flips.after((serial) => request.commit(this.#card.fd, all, serial));
-  }
-
-  /** Commits the framebuffers alone. The planes keep their other properties. */
-  #swap(layers: readonly KmsLayer[]): void {
-    const triples = (this.#triples[layers.length] ??= new BigUint64Array(3 * layers.length));
-    let at = 0;
-    for (const layer of layers) {
-      const plane = this.pipeline.planes[layer.plane];
-      triples[at++] = BigInt(plane?.id ?? 0);
-      triples[at++] = BigInt(plane?.properties.get('FB_ID')?.id ?? 0);
-      triples[at++] = BigInt(this.#framebufferOf(layer.buffer));
-    }
-    const flags = COMMIT.nonBlocking | COMMIT.event;
-    drm().kmsCommit(this.#card.fd.raw, triples, flags, this.#flips.nextSerial(), undefined);
   }
 
   #failure(cause: unknown): Error {
