@@ -163,7 +163,7 @@ test('the native loops do not rely on those checks', () => {
   const axis = { start: 0, step: 1, first: 0, last: 3 };
   const sampling = { x: axis, y: axis, turned: false };
   const drawAll = (from, to) => draw(from, to, sampling, false);
-  for (const stride of [15, 17, 2 ** 62]) {
+  for (const stride of [15, 17, process.arch === 'arm' ? 2 ** 31 - 1 : 2 ** 62]) {
     const bad = { ...good, planes: [{ bytes: new Uint8Array(64), stride }] };
     for (const loop of [copy, encode, repack, drawAll]) {
       expect(() => loop(bad, good)).toThrow('too small');
