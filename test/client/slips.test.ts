@@ -206,6 +206,14 @@ describe('an acquire that waits for the caller', () => {
     expect(heard).toEqual([expect.stringContaining(`holds all ${frames.length - 1} frames`)]);
   });
 
+  test('is silent while frames still wait for the screen', async () => {
+    const { frames, heard, acquire } = await hoard(false);
+    for (const frame of frames) void frame.present();
+    acquire().catch(() => {});
+    vi.advanceTimersByTime(5000);
+    expect(heard).toEqual([]);
+  });
+
   test('is silent if a frame is closed soon', async () => {
     const { frames, heard, acquire } = await hoard(false);
     const waiting = acquire();

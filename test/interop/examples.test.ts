@@ -1,5 +1,5 @@
 // The programs of examples/, run as a reader would run them.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PNG } from 'pngjs';
 import { expect, test } from 'vitest';
@@ -46,22 +46,6 @@ test('share.ts gets buffers that suit both of its members', async () => {
   });
 });
 
-test('client.mjs fades to its last colour', async () => {
-  const session = new Session();
-  const file = session.file('screen.png');
-  const options = ['--socket', 'display', '--size', '640x480', '--refresh', '0'];
-  const compositor = session.start(['compositor', ...options, '--screenshot', file]);
-  await compositor.shows(/listening/);
-  expect(await example(session, 'client').finished).toMatchObject({
-    status: 0,
-    stdout: expect.stringMatching(/^compositor \S+\n$/),
-  });
-  compositor.child.kill('SIGINT');
-  await compositor.finished;
-  const [red, green, blue] = PNG.sync.read(readFileSync(file)).data;
-  expect(Math.hypot(red! - 255, green!, blue! - 128)).toBeLessThan(4);
-});
-
 test('client.mjs without a compositor prints one line, with a hint', async () => {
   expect(await example(new Session(), 'client').finished).toMatchObject({
     status: 1,
@@ -88,4 +72,16 @@ test("compositor.mjs heeds the configuration's ranks and quotas", async () => {
 test('allocator.mjs allocates', async () => {
   const { stdout, stderr } = await example(new Session(), 'allocator').finished;
   expect([stdout, stderr]).toEqual([`${640 * 480 * 1.5} bytes from mine\n`, '']);
+});
+
+test("the README's commands run client.mjs with no desktop", async () => {
+  const readme = readFileSync(join(ROOT, 'README.md'), 'utf8');
+  const [commands] = /^export XDG_RUNTIME_DIR=.*?(?=```)/ms.exec(readme)!;
+  const { directory, env } = new Session();
+  for (const name of ['dist', 'examples']) symlinkSync(join(ROOT, name), join(directory, name));
+  const { status, stdout } = await start('bash', ['-ec', commands], { cwd: directory, env })
+    .finished;
+  expect([status, stdout]).toEqual([0, expect.stringMatching(/^compositor \S+$/m)]);
+  const [red, green, blue] = PNG.sync.read(readFileSync(join(directory, 'fade.png'))).data;
+  expect(Math.hypot(red! - 255, green!, blue! - 128)).toBeLessThan(4);
 });
