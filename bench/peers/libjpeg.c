@@ -12,7 +12,8 @@
 // This needs <stdio.h>.
 #include <jpeglib.h>
 
-enum { kWidth = 1920, kHeight = 1080 };
+// Raw data comes in bands of 8 or 16 rows, and the last may reach past the picture.
+enum { kWidth = 1920, kHeight = 1080, kBand = 16, kPlane = kWidth * (kHeight + kBand) };
 
 static _Alignas(64) unsigned char jpeg[1 << 22], target[4 * kWidth * kHeight];
 
@@ -22,14 +23,14 @@ static void read_rgb(struct jpeg_decompress_struct* decoder) {
 }
 
 static void read_yuv(struct jpeg_decompress_struct* decoder) {
-  JSAMPROW rows[3][DCTSIZE];
+  JSAMPROW rows[3][kBand];
   for (int plane = 0; plane < 3; plane++) {
     int stride = plane == 0 ? kWidth : kWidth / 2;
-    for (int y = 0; y < DCTSIZE; y++) {
-      rows[plane][y] = target + plane * kWidth * kHeight + (decoder->output_scanline + y) * stride;
+    for (int y = 0; y < kBand; y++) {
+      rows[plane][y] = target + plane * kPlane + (decoder->output_scanline + y) * stride;
     }
   }
-  jpeg_read_raw_data(decoder, (JSAMPARRAY[]){rows[0], rows[1], rows[2]}, DCTSIZE);
+  jpeg_read_raw_data(decoder, (JSAMPARRAY[]){rows[0], rows[1], rows[2]}, kBand);
 }
 
 static double run(size_t length, int raw, long count) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <csetjmp>
 #include <cstdio>
+#include <cstring>
 #include <memory>
 #include <string>
 #include <vector>
@@ -27,20 +28,23 @@ namespace {
 constexpr size_t kBlockRows = 16;
 
 struct Plane {
-  uint8_t* bytes;
-  size_t stride, row_bytes, rows;
-  // For YUV: the pixels that one group of samples covers, and which of Y, Cb and Cr are the
-  // `first` and `second` of `Sources`.
+  uint32_t stride;
   Packing packing;
-  size_t across, down, first, second;
+  uint32_t across, down;   // The pixels that one group of samples covers.
+  uint32_t first, second;  // Which of Y, Cb and Cr those of `Sources` are.
 };
 
-struct Job {
-  const uint8_t* jpeg;
-  size_t length, width, height;
-  J_COLOR_SPACE color_space;
-  std::vector<Plane> planes;
+// src/buffers/jpeg.ts writes these words once for each buffer.
+struct Target {
+  uint32_t width, height, color_space;
   Levels luma_levels, chroma_levels;
+  Plane planes[3];
+};
+
+struct Job : Target {
+  uint32_t plane_count;
+  uint8_t* bytes[3];
+  std::vector<uint8_t> jpeg;
   std::string problem;
 };
 
@@ -66,9 +70,9 @@ JSAMPARRAY Scratch(jpeg_decompress_struct& decoder, size_t row_bytes, size_t row
   return decoder.mem->alloc_sarray(common, JPOOL_IMAGE, row_bytes, rows);
 }
 
-void ReadRgb(jpeg_decompress_struct& decoder, const Plane& plane) {
-  while (decoder.output_scanline < plane.rows) {
-    JSAMPROW row = plane.bytes + decoder.output_scanline * plane.stride;
+void ReadRgb(jpeg_decompress_struct& decoder, const Job& job) {
+  while (decoder.output_scanline < job.height) {
+    JSAMPROW row = job.bytes[0] + size_t{decoder.output_scanline} * job.planes[0].stride;
     jpeg_read_scanlines(&decoder, &row, 1);
   }
 }
@@ -122,7 +126,8 @@ void ReadYuv(jpeg_decompress_struct& decoder, const Job& job) {
   for (size_t top = 0; top < job.height; top += band_rows) {
     jpeg_read_raw_data(&decoder, band.components, band_rows);
     band.rows = std::min(band_rows, job.height - top);
-    for (const Plane& to : job.planes) {
+    for (size_t plane = 0; plane < job.plane_count; plane++) {
+      const Plane& to = job.planes[plane];
       const Levels levels = to.first == 0 ? job.luma_levels : job.chroma_levels;
       for (size_t y = 0; y < band.rows; y += to.down) {
         auto samples = [&](size_t index) { return band.Samples(index, y, to.across, to.down); };
@@ -130,7 +135,7 @@ void ReadYuv(jpeg_decompress_struct& decoder, const Job& job) {
         if (to.packing != Packing::kSingle) from.second = samples(to.second);
         if (to.packing >= Packing::kLumaFirst) from.luma = band.Samples(0, y, 1, 1);
         Fastest<PackLoops>(to.packing, from, (job.width + to.across - 1) / to.across,
-                           to.bytes + (top + y) / to.down * to.stride);
+                           job.bytes[plane] + (top + y) / to.down * to.stride);
       }
     }
   }
@@ -139,7 +144,7 @@ void ReadYuv(jpeg_decompress_struct& decoder, const Job& job) {
 // libjpeg leaves this function by longjmp, so nothing in it may need a destructor.
 const char* ReadPicture(jpeg_decompress_struct& decoder, const Job& job) {
   jpeg_create_decompress(&decoder);
-  jpeg_mem_src(&decoder, job.jpeg, job.length);
+  jpeg_mem_src(&decoder, job.jpeg.data(), job.jpeg.size());
   // For a frame without Huffman tables, as UVC allows, libjpeg-turbo supplies the standard ones.
   jpeg_read_header(&decoder, TRUE);
   if (decoder.image_width != job.width || decoder.image_height - job.height >= kBlockRows) {
@@ -151,12 +156,12 @@ const char* ReadPicture(jpeg_decompress_struct& decoder, const Job& job) {
     return "it is neither YCbCr nor grey";
   }
   decoder.raw_data_out = job.color_space == JCS_YCbCr;
-  if (!decoder.raw_data_out) decoder.out_color_space = job.color_space;
+  if (!decoder.raw_data_out) decoder.out_color_space = static_cast<J_COLOR_SPACE>(job.color_space);
   jpeg_start_decompress(&decoder);
   if (decoder.raw_data_out) {
     ReadYuv(decoder, job);
   } else {
-    ReadRgb(decoder, job.planes[0]);
+    ReadRgb(decoder, job);
   }
   return nullptr;
 }
@@ -181,74 +186,48 @@ void Require(Napi::Env env, bool condition) {
   if (!condition) throw Napi::RangeError::New(env, "a plane is too small for its picture");
 }
 
-Plane ToPlane(const Napi::Object& from) {
-  auto bytes = from.Get("bytes").As<Napi::Uint8Array>();
-  Plane plane{};
-  plane.bytes = bytes.Data();
-  plane.stride = Size(from.Get("stride"));
-  plane.row_bytes = Size(from.Get("rowBytes"));
-  plane.rows = Size(from.Get("rows"));
-  size_t size = bytes.ByteLength();
-  Require(from.Env(), plane.row_bytes > 0 && plane.row_bytes <= std::min(plane.stride, size) &&
-                          plane.rows - 1 <= (size - plane.row_bytes) / plane.stride);
-  return plane;
-}
-
-void ReadPacking(const Napi::Object& from, const Job& job, Plane& plane) {
+// Throws unless all that is written lies within `bytes`.
+void CheckPlane(const Napi::Uint8Array& bytes, const Plane& plane, const Target& target) {
   constexpr size_t kGroupBytes[] = {1, 2, 4, 4};
-  size_t packing = Uint(from.Get("packing"));
-  plane.packing = static_cast<Packing>(packing);
-  plane.across = Uint(from.Get("across"));
-  plane.down = Uint(from.Get("down"));
-  plane.first = Uint(from.Get("first"));
-  plane.second = Uint(from.Get("second"));
-  Require(from.Env(), packing < 4 && plane.first < 3 && plane.second < 3 && plane.down - 1 < 2 &&
-                          plane.across - 1 < 2 && (packing < 2 || plane.across == 2));
-  size_t groups = (job.width + plane.across - 1) / plane.across;
-  Require(from.Env(), groups <= plane.row_bytes / kGroupBytes[packing] &&
-                          (job.height - 1) / plane.down < plane.rows);
-}
-
-Levels ToLevels(const Napi::Value& value) {
-  auto from = value.As<Napi::Object>();
-  return {static_cast<uint16_t>(Uint(from.Get("gain"))),
-          static_cast<uint16_t>(Uint(from.Get("bias")))};
+  const auto packing = static_cast<size_t>(plane.packing);
+  bool sound = packing < 4 && plane.first < 3 && plane.second < 3 && plane.down - 1 < 2 &&
+               plane.across - 1 < 2 && (packing < 2 || plane.across == 2);
+  Require(bytes.Env(), sound);
+  uint64_t row_bytes = (uint64_t{target.width} + plane.across - 1) / plane.across;
+  uint64_t rows = (target.height - 1) / plane.down + 1;
+  if (target.color_space == JCS_YCbCr) {
+    row_bytes *= kGroupBytes[packing];
+  } else {
+    Require(bytes.Env(), plane.across == 1 && plane.down == 1);
+    row_bytes *= target.color_space == JCS_EXT_RGB || target.color_space == JCS_EXT_BGR ? 3 : 4;
+  }
+  Require(bytes.Env(),
+          row_bytes <= plane.stride && (rows - 1) * plane.stride + row_bytes <= bytes.ByteLength());
 }
 
 }  // namespace
 
-// Takes (jpeg, { width, height, colorSpace, planes, luma, chroma }). Resolves to what is wrong with
-// the JPEG, or to nothing. The planes must stay mapped until then.
+// Takes (jpeg, a Target as 32-bit words, the bytes of each plane). Resolves to what is wrong with
+// the JPEG, or to nothing. The JPEG is copied, but the planes must stay mapped until then.
 WLALLOC_EXPORT(jpegDecode) {
   auto jpeg = info[0].As<Napi::Uint8Array>();
-  auto target = info[1].As<Napi::Object>();
+  auto words = info[1].As<Napi::Uint32Array>();
+  auto planes = info[2].As<Napi::Array>();
   auto job = std::make_shared<Job>();
-  job->jpeg = jpeg.Data();
-  job->length = jpeg.ByteLength();
-  job->width = Uint(target.Get("width"));
-  job->height = Uint(target.Get("height"));
-  job->color_space = static_cast<J_COLOR_SPACE>(Uint(target.Get("colorSpace")));
-  auto planes = target.Get("planes").As<Napi::Array>();
-  Require(info.Env(), planes.Length() > 0 && job->width > 0 && job->height > 0);
-  for (uint32_t index = 0; index < planes.Length(); index++) {
-    job->planes.push_back(ToPlane(planes.Get(index).As<Napi::Object>()));
+  job->plane_count = planes.Length();
+  Require(info.Env(),
+          job->plane_count - 1 < 3 &&
+              words.ByteLength() == offsetof(Target, planes) + job->plane_count * sizeof(Plane));
+  memcpy(static_cast<Target*>(job.get()), words.Data(), words.ByteLength());
+  Require(info.Env(), job->width > 0 && job->height > 0);
+  for (uint32_t index = 0; index < job->plane_count; index++) {
+    auto bytes = planes.Get(index).As<Napi::Uint8Array>();
+    CheckPlane(bytes, job->planes[index], *job);
+    job->bytes[index] = bytes.Data();
   }
-  if (job->color_space == JCS_YCbCr) {
-    for (uint32_t index = 0; index < job->planes.size(); index++) {
-      ReadPacking(planes.Get(index).As<Napi::Object>(), *job, job->planes[index]);
-    }
-    job->luma_levels = ToLevels(target.Get("luma"));
-    job->chroma_levels = ToLevels(target.Get("chroma"));
-  } else {
-    size_t pixel_bytes = job->color_space == JCS_EXT_RGB || job->color_space == JCS_EXT_BGR ? 3 : 4;
-    const Plane& plane = job->planes[0];
-    Require(info.Env(), plane.row_bytes >= job->width * pixel_bytes && plane.rows == job->height);
-  }
+  job->jpeg.assign(jpeg.Data(), jpeg.Data() + jpeg.ByteLength());
 
-  auto inputs = Napi::Array::New(info.Env());
-  inputs.Set(0u, jpeg);
-  inputs.Set(1u, planes);
-  auto alive = std::make_shared<Napi::Reference<Napi::Array>>(Napi::Persistent(inputs));
+  auto alive = std::make_shared<Napi::Reference<Napi::Array>>(Napi::Persistent(planes));
   return InBackground(
       info.Env(), "jpeg", [job, alive] { return Decode(*job), 0; },
       [job](Napi::Env env, int64_t) -> Napi::Value {

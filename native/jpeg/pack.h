@@ -11,14 +11,16 @@ namespace wlalloc {
 
 // From a JPEG's sample to the target's range.
 struct Levels {
-  uint16_t gain, bias;  // In 256ths.
+  uint32_t gain, bias;  // In 256ths.
   uint8_t operator()(uint8_t sample) const {
-    return static_cast<uint16_t>(sample * gain + bias) >> 8;
+    return static_cast<uint16_t>(sample * static_cast<uint16_t>(gain) +
+                                 static_cast<uint16_t>(bias)) >>
+           8;
   }
 };
 
 // What a plane repeats along its rows: Y or one chroma, both chroma, Y C Y C, or C Y C Y.
-enum class Packing { kSingle, kPair, kLumaFirst, kChromaFirst };
+enum class Packing : uint32_t { kSingle, kPair, kLumaFirst, kChromaFirst };
 
 // The rows to take samples from. `first` is the only one of kSingle, whichever channel that is.
 struct Sources {

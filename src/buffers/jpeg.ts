@@ -1,12 +1,16 @@
 /** Decodes a camera's JPEG frames with libjpeg-turbo, which is optional. */
-import { type FormatInfo, planeExtent } from '../negotiation/index.js';
+import type { FormatInfo } from '../negotiation/index.js';
 import { jpegAddon } from '../sys/addon.js';
 import { messageOf } from '../sys/errors.js';
 import type { Pixels } from './buffer.js';
 import { imageOf } from './pixels/image.js';
 
 interface Native {
-  jpegDecode(jpeg: Uint8Array, target: object): Promise<string | undefined>;
+  jpegDecode(
+    jpeg: Uint8Array,
+    words: Uint32Array,
+    planes: readonly Uint8Array[],
+  ): Promise<string | undefined>;
 }
 
 /** Above the 8000x6000 of the largest USB cameras. */
@@ -46,33 +50,29 @@ const YCBCR_COLOR_SPACE = 3;
 /** The formats that `decodeJpeg` writes. */
 export const JPEG_FORMATS: readonly string[] = [...YUV_FORMATS, ...Object.keys(RGB_COLOR_SPACES)];
 
-/** In 256ths, for a range of `span` levels in which the JPEG's 128 becomes `middle`. */
-function levels(span: number, middle: number) {
+/** The gain and the bias, in 256ths, for a range of `span` levels in which 128 becomes `middle`. */
+function levels(span: number, middle: number): number[] {
   const gain = Math.round((256 * span) / 255);
-  return { gain, bias: Math.round(256 * (middle + 0.5)) - 128 * gain };
+  return [gain, Math.round(256 * (middle + 0.5)) - 128 * gain];
 }
 
-/** A JPEG is full range, and many displays take only limited. */
-const FULL = { luma: levels(255, 128), chroma: levels(255, 128) };
-const LIMITED = { luma: levels(219, 16 + (128 * 219) / 255), chroma: levels(224, 128) };
+/** For luma and then chroma. A JPEG is full range, and many displays take only limited. */
+const FULL = [...levels(255, 128), ...levels(255, 128)];
+const LIMITED = [...levels(219, 16 + (128 * 219) / 255), ...levels(224, 128)];
 
 /** `Packing` in native/jpeg/pack.h. */
 const PACKING = { single: 0, pair: 1, lumaFirst: 2, chromaFirst: 3 };
 
-/** How one plane holds Y, Cb and Cr, which are channels 0, 1 and 2. */
-function packingOf({ samples }: FormatInfo, plane: number) {
+/** How one plane holds Y, Cb and Cr, which are channels 0, 1 and 2: a `Plane` after its stride. */
+function packingOf({ samples, yuv }: FormatInfo, plane: number): number[] {
   const held = (samples?.channels ?? [])
     .flatMap((channel, index) => (channel?.plane === plane ? { ...channel, index } : []))
     .sort((a, b) => a.position - b.position);
   const [first, second] = held.length === 3 ? held.filter(({ index }) => index > 0) : held;
+  if (!yuv || !first) return [PACKING.single, 1, 1, 0, 0];
   const packed = held[0]?.index === 0 ? PACKING.lumaFirst : PACKING.chromaFirst;
-  return {
-    packing: [PACKING.single, PACKING.pair][held.length - 1] ?? packed,
-    across: first?.across,
-    down: first?.down,
-    first: first?.index,
-    second: second?.index ?? 0,
-  };
+  const packing = [PACKING.single, PACKING.pair][held.length - 1] ?? packed;
+  return [packing, first.across, first.down, first.index, second?.index ?? 0];
 }
 
 /** Why `decodeJpeg` cannot work here, with the packages to install; or nothing. */
@@ -85,28 +85,42 @@ export function whyNoJpegDecoder(): string | undefined {
   }
 }
 
-/**
- * Decodes a baseline JPEG of the target's size on the thread pool, with no picture in between. A YUV
- * target gets BT.601, in the range that it names. Resolves to what is wrong with the JPEG, in which
- * case the target may be partly written; or to nothing. Both must stay mapped until then.
- */
-export async function decodeJpeg(jpeg: Uint8Array, target: Pixels): Promise<string | undefined> {
-  const { width, height, format, colorRange } = target.layout;
+interface Target {
+  /** `Target` in native/jpeg/decode.cc. */
+  readonly words: Uint32Array;
+  readonly planes: readonly Uint8Array[];
+}
+
+/** A buffer gives the same planes at every access, so a steady frame works nothing out again. */
+const targets = new WeakMap<Pixels['planes'], Target>();
+
+function targetOf(pixels: Pixels): Target {
+  const { width, height, format, colorRange } = pixels.layout;
   if (!JPEG_FORMATS.includes(format)) throw new RangeError(`JPEG is not decoded to ${format}`);
   if (Math.max(width, height) > MAX_JPEG_SIDE) {
     throw new RangeError(`JPEG is decoded up to ${MAX_JPEG_SIDE} each way, not ${width}x${height}`);
   }
-  if (jpeg.length > MAX_JPEG_BYTES) return `it has more than ${MAX_JPEG_BYTES} bytes`;
-  const { coding, planes } = imageOf(target, 'target', 'write');
-  return await jpegAddon<Native>().jpegDecode(jpeg, {
+  const { coding, planes } = imageOf(pixels, 'target', 'write');
+  const words = Uint32Array.of(
     width,
     height,
-    colorSpace: RGB_COLOR_SPACES[format] ?? YCBCR_COLOR_SPACE,
-    planes: planes.map((plane, index) => ({
-      ...plane,
-      ...planeExtent(coding.format, index, width, height),
-      ...packingOf(coding.format, index),
-    })),
+    RGB_COLOR_SPACES[format] ?? YCBCR_COLOR_SPACE,
     ...(colorRange === 'full' ? FULL : LIMITED),
-  });
+    ...planes.flatMap(({ stride }, index) => [stride, ...packingOf(coding.format, index)]),
+  );
+  const target = { words, planes: planes.map(({ bytes }) => bytes) };
+  targets.set(pixels.planes, target);
+  return target;
+}
+
+/**
+ * Decodes a baseline JPEG of the target's size on the thread pool, with no picture in between. A YUV
+ * target gets BT.601, in the range that it names. Resolves to what is wrong with the JPEG, in which
+ * case the target may be partly written; or to nothing. The target must stay mapped until then. The
+ * JPEG is copied at once.
+ */
+export async function decodeJpeg(jpeg: Uint8Array, target: Pixels): Promise<string | undefined> {
+  const { words, planes } = targets.get(target.planes) ?? targetOf(target);
+  if (jpeg.length > MAX_JPEG_BYTES) return `it has more than ${MAX_JPEG_BYTES} bytes`;
+  return await jpegAddon<Native>().jpegDecode(jpeg, words, planes);
 }

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { decodeJpeg, JPEG_FORMATS, MAX_JPEG_BYTES } from '../../src/buffers/jpeg.js';
 import { blit, createPixels } from '../../src/public/devices.js';
 import { jpegOfBars, lacksJpeg, segmentAt, withoutHuffmanTables } from '../support/jpeg.js';
+import { largestDifference } from '../support/pixels.js';
 
 const SIZE = { width: 136, height: 42 };
 /** Two rows of bars, the lower one mirrored, so that a wrong row shows as well as a wrong column. */
@@ -50,6 +51,23 @@ describe.skipIf(lacksJpeg())('decoding JPEG', () => {
     const ours = Buffer.concat(target.planes.map(({ bytes }) => bytes));
     expect(ours.length).toBe(theirs.length);
     expect(ours.filter((level, at) => Math.abs(level - theirs[at]!) > 1)).toHaveLength(0);
+  });
+
+  test('limited range is within a level of exact, and keeps black, white and neutral', async () => {
+    const size = { width: 2048, height: 8 };
+    // A flat block for each level, in all three planes.
+    const input = Buffer.alloc(3 * 2048 * 8).map((_, at) => (at >> 3) & 0xff);
+    const words = '-v error -f rawvideo -pix_fmt yuvj444p -s 2048x8 -i - -qmin 1 -q:v 1 -f mjpeg -';
+    const jpeg = execFileSync('ffmpeg', words.split(' '), { input });
+    const [full, limited] = ['full', 'limited'].map((range) => targetOf('YUV444', range, size));
+    await Promise.all([decodeJpeg(jpeg, full), decodeJpeg(jpeg, limited)]);
+    const scales = [(y) => 16 + (y * 219) / 255, (c) => 128 + ((c - 128) * 224) / 255];
+    for (const [plane, scale] of scales.entries()) {
+      const exact = Array.from(full.planes[plane].bytes, scale);
+      expect(largestDifference(limited.planes[plane].bytes, exact)).toBeLessThan(0.6);
+    }
+    const [luma, chroma] = limited.planes.map(({ bytes }) => bytes);
+    expect([luma[0], luma[2047], chroma[1024]]).toEqual([16, 235, 128]);
   });
 
   test.each(['YUYV', 'NV12', 'YUV420', 'XRGB8888'])(
