@@ -66,10 +66,10 @@ export class DriverBuffers implements Transfer, Disposable {
     const { format, layout } = this.#plan;
     const bytesOf = (fd: number) => this.#mappings[slot.index]?.[fd]?.bytes ?? new Uint8Array();
     if (isJpeg(format)) {
-      // A JPEG is small. With a copy of it, the slot can go back to the camera during the decoding.
+      // The decoder copies the JPEG at once, so the slot can go back to the camera meanwhile.
       return decodeInto(
         buffer,
-        bytesOf(0).slice(slot.planes[0]?.dataOffset, slot.planes[0]?.bytesUsed),
+        bytesOf(0).subarray(slot.planes[0]?.dataOffset, slot.planes[0]?.bytesUsed),
       );
     }
     const planes = planesOf(this.#picture, infoOf(layout)).map(({ fd, offset, stride }) => ({
