@@ -57,7 +57,8 @@ describe('CPU access', () => {
 
   test('asks the kernel for the sync, unless the memory is a memfd', () => {
     using pretender = twoPlanes(memory);
-    expect(() => pretender.access('read')).toThrow(/ENOTTY.*DMA_BUF_IOCTL_SYNC/);
+    // qemu-user answers ENOSYS to an ioctl that it does not know.
+    expect(() => pretender.access('read')).toThrow(/(ENOTTY|ENOSYS).*DMA_BUF_IOCTL_SYNC/);
     using honest = twoPlanes(memory, false);
     using pixels = honest.access('read');
     expect(pixels.planes).toHaveLength(2);

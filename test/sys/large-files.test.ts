@@ -8,6 +8,8 @@ import { loadRange, readRows } from '../../src/sys/read.js';
 
 const SIZE = 2 ** 33;
 const PLACES = [2 ** 31, 2 ** 32, 2 ** 32 + 2 ** 16];
+/** qemu-arm 7.2 itself cuts the offset of a mapping to 32 bits. */
+const MAPPED = process.env.WLALLOC_QEMU?.startsWith('qemu-arm ') ? [2 ** 31] : PLACES;
 
 function markedFile(position: number) {
   const file = createSealedMemfd('large', SIZE);
@@ -25,7 +27,7 @@ test.each(PLACES)('readRows reads at %d', async (position) => {
   }
 });
 
-test.each(PLACES)('loadRange loads at %d', async (position) => {
+test.each(MAPPED)('loadRange loads at %d', async (position) => {
   using file = markedFile(position);
   using memory = createSealedMemfd('loaded', SIZE);
   await loadRange(file, memory, position, 4);
@@ -34,7 +36,7 @@ test.each(PLACES)('loadRange loads at %d', async (position) => {
   expect(String(bytes)).toBe('far!');
 });
 
-test.each(PLACES)('a mapping starts at %d', (position) => {
+test.each(MAPPED)('a mapping starts at %d', (position) => {
   using file = markedFile(position);
   using mapping = new Mapping(file, 4, 'read', position);
   expect(String(Buffer.from(mapping.bytes))).toBe('far!');

@@ -31,7 +31,7 @@ export const KERNEL_SCRIPT = join(CHECKOUT, 'scripts/guest-kernel');
 /** How long a guest may be silent, by the watchdog's count. ASan slows everything down. */
 export const PATIENCE_SECONDS = process.env.WLALLOC_SANITIZE ? 180 : 60;
 
-const PC = { qemu: 'qemu-system-x86_64', serial: 'ttyS', share: 'virtio-9p-pci' };
+const PC = { qemu: 'qemu-system-x86_64', serial: 'ttyS', share: 'virtio-9p-pci', slowness: 1 };
 
 /** The emulator, its options, the guest's name for its serial ports, and the device of a 9p share. */
 const BOARDS = {
@@ -43,6 +43,8 @@ const BOARDS = {
     qemu: 'qemu-system-arm',
     serial: 'ttyAMA',
     share: 'virtio-9p-device',
+    // On a loaded host, its boot alone takes more than a minute of CPU.
+    slowness: 5,
     options: '-M vexpress-a9 -m 1024 -audiodev none,id=none -global pl041.audiodev=none',
   },
 };
@@ -168,8 +170,9 @@ export class Machine {
     const log = fs.openSync(files.console, 'w');
     const watchdog = new Watchdog(qemu.pid!);
     const ticks = setInterval(() => {
-      if (watchdog.tick() < this.patienceSeconds || qemu.killed) return;
-      fs.writeSync(log, `\nwatchdog: the guest has hung for ${this.patienceSeconds} s\n`);
+      const patience = this.patienceSeconds * BOARDS[kind].slowness;
+      if (watchdog.tick() < patience || qemu.killed) return;
+      fs.writeSync(log, `\nwatchdog: the guest has hung for ${patience} s\n`);
       qemu.kill('SIGKILL');
     }, 1000).unref();
     const ready = new Promise<true>((resolve) => {
