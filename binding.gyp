@@ -2,7 +2,8 @@
   "variables": {
     "have_drm%": "<!(pkg-config --exists libdrm gbm 2>/dev/null && echo 1 || echo 0)",
     # libjpeg-turbo calls itself libjpeg, and only its header has the extensions.
-    "have_jpeg%": "<!(grep -qs JCS_EXTENSIONS \"$(pkg-config --variable=includedir libjpeg 2>/dev/null)/jpeglib.h\" && echo 1 || echo 0)"
+    "have_jpeg%": "<!(grep -qs JCS_EXTENSIONS \"$(pkg-config --variable=includedir libjpeg 2>/dev/null)/jpeglib.h\" && echo 1 || echo 0)",
+    "have_libcamera%": "<!(pkg-config --exists libcamera 2>/dev/null && echo 1 || echo 0)"
   },
   "target_defaults": {
     "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")", "native"],
@@ -55,6 +56,22 @@
           "sources": ["native/addon.cc", "native/jpeg/decode.cc"],
           "cflags": ["<!@(pkg-config --cflags libjpeg)"],
           "libraries": ["<!@(pkg-config --libs libjpeg)"]
+        }
+      ]
+    }],
+    ["have_libcamera==1", {
+      "targets": [
+        {
+          "target_name": "libcamera",
+          # gyp would drop the "lib".
+          "product_name": "libcamera",
+          "sources": ["native/addon.cc", "<!@(ls native/libcamera/*.cc)"],
+          "cflags": ["<!@(pkg-config --cflags libcamera | sed 's/-I/-isystem/g')"],
+          # libcamera 0.7 is written in C++20. Nothing here is worth the time that -O3 takes.
+          "cflags_cc": ["-std=gnu++20", "-O1"],
+          # libcamera's threads may outlive the Worker that loaded the addon.
+          "ldflags": ["-Wl,-z,nodelete"],
+          "libraries": ["<!@(pkg-config --libs libcamera)"]
         }
       ]
     }]

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { Survey, SurveyedAllocator } from '../src/allocators/survey.js';
 import { planeFormats } from '../src/devices/kms/description.js';
 import type { DisplayNode } from '../src/devices/kms/nodes.js';
+import type { LibcameraSurvey } from '../src/devices/libcamera/list.js';
 import { type CameraDescription, drmNamesOf, sizeText } from '../src/devices/v4l2/description.js';
 import type { VideoNode } from '../src/devices/v4l2/nodes.js';
 import { VIDEO_FORMATS } from '../src/dumps/answer/attempt.js';
@@ -15,7 +16,10 @@ type Row = readonly [name: string, ...lines: string[]];
 const FORMATS_SHOWN = 6;
 
 /** The lines of `wlalloc devices`. */
-export function describeSurvey({ displays, cameras, allocators }: Survey): string[] {
+export function describeSurvey(
+  { displays, cameras, allocators }: Survey,
+  libcamera: LibcameraSurvey = { cameras: [] },
+): string[] {
   const none = (nodes: string, cure: string): Row[] => [
     ['none', `there is no ${nodes}`, `cure: ${cure}; in a container, pass the device in`],
   ];
@@ -25,8 +29,9 @@ export function describeSurvey({ displays, cameras, allocators }: Survey): strin
         ? displays.map(display)
         : none('/dev/dri/card node', "load the display's kernel driver"),
     Cameras: cameras.length > 0 ? cameras.map(camera) : none('/dev/video node', 'plug in a camera'),
+    'Cameras through libcamera': libcameraRows(libcamera),
     'Allocators, best first': allocators.map(allocator),
-  });
+  }).filter(([, rows]) => rows.length > 0);
   const width = Math.max(...sections.flatMap(([, rows]) => rows.map(([name]) => name.length)));
   const linesOf = ([name, ...lines]: Row) =>
     lines.map((line, index) => `  ${(index === 0 ? name : '').padEnd(width)}  ${line}`);
@@ -61,6 +66,16 @@ function display({ path, description, screens, problem }: DisplayNode): Row {
 function camera({ path, driver, card, queues, problem }: VideoNode): Row {
   const what = driver === undefined ? [] : [`${driver}, ${card}`];
   return [path, ...what, ...(problem ? [`unusable: ${problem}`] : queues.map(queue))];
+}
+
+/** Each under a name that `--source` takes. */
+function libcameraRows({ cameras, problem }: LibcameraSurvey): Row[] {
+  if (problem) return [['none', problem]];
+  return cameras.map(({ id, model, formats, problem: why }, index) => [
+    `libcamera:${index + 1}`,
+    [model, `id '${id}'`].filter(Boolean).join(', '),
+    why ? `unusable: ${why}` : some(formats),
+  ]);
 }
 
 function queue({ queue: direction, formats, current }: CameraDescription): string {

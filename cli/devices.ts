@@ -61,7 +61,9 @@ export function register(program: Command): void {
       }
       if (options.size) throw new InputError('--size goes with --dump');
       const found = await survey(config);
-      if (options.json) printJson({ ...found, config: path ?? null });
-      else print(...describeSurvey(found), ...(path ? ['', `Configured by ${path}`] : []));
+      const libcamera = (await import('../src/devices/libcamera/list.js')).surveyLibcamera();
+      if (options.json) printJson({ ...found, libcamera, config: path ?? null });
+      else
+        print(...describeSurvey(found, libcamera), ...(path ? ['', `Configured by ${path}`] : []));
     });
 }

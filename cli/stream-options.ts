@@ -24,7 +24,7 @@ export function addStreamOptions(command: Command): Command {
   return command
     .option(
       '--source <source>',
-      'pattern, a video file, - for a Y4M pipe, or /dev/videoN',
+      'pattern, a video file, - for a Y4M pipe, /dev/videoN, or libcamera[:ID]',
       'pattern',
     )
     .option('--input <n>', 'switch a capture card to this input (default: its current one)', input)

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync, openSync, readSync, realpathSync, statSync } from 'node:fs';
-import type { Clip } from '../../client-demo/sources/source.js';
+import { type Clip, isLibcamera } from '../../client-demo/sources/source.js';
 import { SIGNATURE } from '../../client-demo/y4m/header.js';
 import type { Size } from '../../compositor-demo/geometry.js';
 import { InputError } from '../../src/negotiation/errors.js';
@@ -101,7 +101,7 @@ export class Decoder implements Disposable {
 
 /** What is empty, unreadable or named as Y4M is left to the Y4M reader, which says what is wrong. */
 function foreignFile(name: string): string | undefined {
-  if (name === 'pattern' || name === '-') return undefined;
+  if (name === 'pattern' || name === '-' || isLibcamera(name)) return undefined;
   try {
     if (!statSync(name).isFile()) return undefined;
     const start = Buffer.alloc(SIGNATURE.length);

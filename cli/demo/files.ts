@@ -23,6 +23,8 @@ export interface SourceAccess extends Disposable {
   readonly name: string;
   /** To be bound into the sandbox. */
   readonly path?: string;
+  /** For a source that is no file: the nodes and directories to bind in. */
+  readonly needs?: readonly string[];
   readonly stdin?: number;
   /** What feeds `stdin`, for a file that is not Y4M. It runs outside the sandbox. */
   readonly decoder?: Decoder;
@@ -58,14 +60,14 @@ export async function reachSource(
 
 /** The size of a camera's or a file's frames. A pipe's cannot be known without using it up. */
 export async function sizeOf(
-  { path, decoder }: SourceAccess,
+  { name, path, needs, decoder }: SourceAccess,
   input: number | undefined,
   signal: AbortSignal,
 ): Promise<Size | undefined> {
   if (decoder) return decoder.size;
-  if (path === undefined || statSync(path).isFIFO()) return undefined;
+  if (!needs && (path === undefined || statSync(path).isFIFO())) return undefined;
   const { openSource } = await import('../../client-demo/sources/open.js');
-  using source = await openSource(path, { input }, signal);
+  using source = await openSource(name, { input }, signal);
   return { width: source.request.width, height: source.request.height };
 }
 

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { RecorderReport } from '../../client-demo/recorder.js';
 import type { CameraReport } from '../../client-demo/run.js';
+import { isLibcamera } from '../../client-demo/sources/source.js';
 import type { Size } from '../../compositor-demo/geometry.js';
 import type { Report as CompositorReport } from '../../compositor-demo/run.js';
 import { InputError } from '../../src/negotiation/errors.js';
@@ -63,7 +64,9 @@ export async function runDemo(
   if (options.protected !== undefined && options.record !== undefined)
     throw new InputError('--record reads the pixels, which --protected forbids');
   using _suspending = suspendTogether();
-  using source = await reachSource(options, signal);
+  using source = isLibcamera(options.source)
+    ? (await import('./libcamera.js')).reachLibcamera(options.source, events)
+    : await reachSource(options, signal);
   // First, since files are told apart by their inodes, and a new recording has none yet.
   using recording = options.record === undefined ? undefined : reachRecording(options.record);
   checkDistinct({
@@ -128,7 +131,7 @@ async function runChildren(
       ),
       ...flagsOf({ share: recording !== undefined, clip: JSON.stringify(source.decoder?.clip) }),
     ],
-    { sandbox, grants: { socket, read: source.path }, stdin: source.stdin },
+    { sandbox, grants: { socket, read: source.path, needs: source.needs }, stdin: source.stdin },
   );
   const recorder =
     recording === undefined

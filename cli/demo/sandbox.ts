@@ -18,10 +18,12 @@ export interface Grants {
   /** Files or devices, by their real paths. */
   readonly read?: string | undefined;
   readonly write?: string | undefined;
+  /** More devices, and files or directories to read. */
+  readonly needs?: readonly string[] | undefined;
 }
 
 const SYSTEM = ['/usr', '/bin', '/sbin', '/lib', '/lib32', '/lib64', '/etc/ld.so.cache'];
-const KEPT_VARIABLES = ['WAYLAND_DEBUG', 'LD_LIBRARY_PATH', 'LANG'];
+const KEPT_VARIABLES = /^(WAYLAND_DEBUG|LD_LIBRARY_PATH|LANG|LIBCAMERA_\w+)$/;
 
 /** bubblewrap, set up so that a program has no allocator, no network and none of the user's files. */
 export class Sandbox {
@@ -65,9 +67,9 @@ export class Sandbox {
   /** The command line and environment that run `command` in the sandbox. */
   wrap(
     command: readonly string[],
-    { socket, read, write }: Grants,
+    { socket, read, write, needs = [] }: Grants,
   ): { command: string[]; env: NodeJS.ProcessEnv } {
-    const kept = Object.entries(process.env).filter(([name]) => KEPT_VARIABLES.includes(name));
+    const kept = Object.entries(process.env).filter(([name]) => KEPT_VARIABLES.test(name));
     return {
       command: [
         'bwrap',
@@ -75,7 +77,7 @@ export class Sandbox {
         '--ro-bind',
         socket,
         '/run/wayland',
-        ...bind('--ro-bind', read),
+        ...[read, ...needs].flatMap((path) => bind('--ro-bind', path)),
         ...bind('--bind', write),
         '--',
         ...command,

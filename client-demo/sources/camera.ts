@@ -15,7 +15,12 @@ const SIGNAL_POLL_MS = 250;
 
 const codeOf = (error: unknown) => (error as NodeJS.ErrnoException | undefined)?.code;
 
-/** A V4L2 camera. It captures straight into the negotiated buffers whenever it can import them. */
+/** What a V4L2 camera and one of libcamera's have in common. */
+type Camera = Disposable &
+  Pick<V4l2Device, 'defaultRequest' | 'participant' | 'startCapture'> &
+  Partial<Pick<V4l2Device, 'checkIdle' | 'lockToSignal'>>;
+
+/** A camera. It captures straight into the negotiated buffers whenever it can import them. */
 export class CameraSource implements Source {
   request: Request;
   fps = 0;
@@ -23,18 +28,21 @@ export class CameraSource implements Source {
   pixelAspect: Source['pixelAspect'];
   readonly live = true;
   readonly endless = true;
-  readonly #device: V4l2Device;
+  readonly #path: string;
+  readonly #device: Camera;
   readonly #options: SourceOptions;
   readonly #tally = new CameraTally();
   #warned: string | undefined;
 
-  constructor(path: string, options: SourceOptions) {
+  /** Takes over `device`. Without one, it opens the video node at `path`. */
+  constructor(path: string, options: SourceOptions, device?: Camera) {
     const { input, fps } = options;
     this.#options = options;
-    this.#device = V4l2Device.open(path, { input, minFrameRate: fps || SMOOTH_FPS });
+    this.#path = path;
+    this.#device = device ?? V4l2Device.open(path, { input, minFrameRate: fps || SMOOTH_FPS });
     try {
-      this.#device.checkIdle();
-      this.#device.lockToSignal();
+      this.#device.checkIdle?.();
+      this.#device.lockToSignal?.();
       this.request = this.#requestNow();
     } catch (error) {
       this.#device[Symbol.dispose]();
@@ -115,7 +123,9 @@ export class CameraSource implements Source {
     const own = FORMATS.map(({ name }) => name)
       .filter((name) => usual.formats?.includes(name))
       .filter((name) => name !== FALLBACK_FORMAT || fallback.sets.length > 0);
-    const formats = [...new Set(format ? [format] : [...own, FALLBACK_FORMAT])];
+    // libcamera's first is its pipeline's own choice for video.
+    const first = this.#device instanceof V4l2Device ? [] : (usual.formats?.slice(0, 1) ?? []);
+    const formats = [...new Set(format ? [format] : [...first, ...own, FALLBACK_FORMAT])];
     return { ...usual, formats, ...(allocator !== undefined && { allocator }) };
   }
 
@@ -144,11 +154,11 @@ export class CameraSource implements Source {
       this.pixelAspect = pixelAspect;
       this.#tally.follow(stream, started);
       const isSlow = fps && frameRate && frameRate < fps * 0.99;
-      const rate = `${this.#device.path} gives at most ${Number(frameRate?.toFixed(2))}`;
+      const rate = `${this.#path} gives at most ${Number(frameRate?.toFixed(2))}`;
       this.#warn(
         warning ?? (isSlow ? `${rate} frames a second at this size, not ${fps}` : undefined),
       );
-      return new CameraFeed(swapchain, stream, first, depthOf(own), this.#device.path);
+      return new CameraFeed(swapchain, stream, first, depthOf(own), this.#path);
     } catch (error) {
       first[Symbol.dispose]();
       throw error;
@@ -158,15 +168,13 @@ export class CameraSource implements Source {
   async #awaitSignal(): Promise<void> {
     for (let waited = 0; ; waited += SIGNAL_POLL_MS) {
       try {
-        return this.#device.lockToSignal();
+        return this.#device.lockToSignal?.();
       } catch (error) {
         if (codeOf(error) !== 'ENOLINK' || waited >= SIGNAL_WAIT_MS) throw error;
       }
       if (waited === 0) {
         const seconds = SIGNAL_WAIT_MS / 1000;
-        this.#options.logger?.(
-          `${this.#device.path} has no signal; waiting ${seconds} seconds for one`,
-        );
+        this.#options.logger?.(`${this.#path} has no signal; waiting ${seconds} seconds for one`);
       }
       await sleep(SIGNAL_POLL_MS);
     }

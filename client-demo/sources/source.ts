@@ -80,3 +80,8 @@ export async function* oneByOne(
 
 /** What every compositor takes, for a source that must convert. */
 export const FALLBACK_FORMAT = 'XRGB8888';
+
+/** Whether `--source` names a camera of libcamera's. A file of that name is `./libcamera`. */
+export function isLibcamera(name: string): boolean {
+  return name === 'libcamera' || name.startsWith('libcamera:');
+}

@@ -118,7 +118,13 @@ describe('wlalloc devices', () => {
   test('prints JSON', async () => {
     const path = config();
     const report = JSON.parse((await wlalloc(['devices', '--json', '--config', path])).stdout);
-    expect(Object.keys(report)).toEqual(['displays', 'cameras', 'allocators', 'config']);
+    expect(Object.keys(report)).toEqual([
+      'displays',
+      'cameras',
+      'allocators',
+      'libcamera',
+      'config',
+    ]);
     expect(report.allocators[0]).toMatchObject({ name: 'memfd', dmabuf: false, usable: true });
     expect(report.config).toBe(path);
   });

@@ -65,6 +65,8 @@ export interface GuestOptions {
   readonly drivers?: readonly ('uvcvideo' | 'vhci_hcd')[];
   /** In place of the one virtio-gpu of 1280x720; `lab` drives no other. Each combination costs a boot. */
   readonly displays?: Hardware['displays'];
+  /** For the kernel's command line, such as `vimc.allocator=1`. Each value costs a boot. */
+  readonly parameters?: string;
   readonly patienceSeconds?: number;
 }
 
@@ -221,7 +223,10 @@ export class Guest {
       drivers = [],
       patienceSeconds = PATIENCE_SECONDS,
     } = options;
-    const wish: Wish = { hardware: { kind, displays }, patienceSeconds };
+    const wish: Wish = {
+      hardware: { kind, displays, parameters: options.parameters },
+      patienceSeconds,
+    };
     const lender = connect(inject('guestLender'));
     lender.write(`${JSON.stringify(wish)}\n`);
     const [answer] = await once(createInterface({ input: lender }), 'line');

@@ -168,7 +168,9 @@ describe.skipIf(lacks('git', 'bwrap'))('the package', SLOW, () => {
     });
 
     test('rebuilt without libdrm, runs the demo and names the packages for the rest', async () => {
-      const env = { PKG_CONFIG_LIBDIR: at('none'), PKG_CONFIG_PATH: '', CXXFLAGS: '-O0' };
+      // A libcamera that the addon does not compile against, since it has no headers.
+      write('pkgconfig/libcamera.pc', 'Name: libcamera\nDescription:\nVersion: 99\n');
+      const env = { PKG_CONFIG_LIBDIR: at('pkgconfig'), PKG_CONFIG_PATH: '', CXXFLAGS: '-O0' };
       await npm('project', ['rebuild', 'wlalloc'], env);
       const bytecode = `dist/bundle/program.cjs.${process.version}-${process.arch}.cache`;
       expect(existsSync(at('project/node_modules/wlalloc', bytecode))).toBe(true);
@@ -177,6 +179,10 @@ describe.skipIf(lacks('git', 'bwrap'))('the package', SLOW, () => {
       const imports = ENTRY_POINTS.map(({ name }) => `import '${name}';`).join('');
       expect(await evaluate(imports)).toMatchObject({ status: 0, stderr: '' });
       expect((await wlalloc('devices')).stdout).toContain('libdrm-dev and libgbm-dev');
+      expect(await wlalloc('demo', '--source', 'libcamera')).toMatchObject({
+        status: 1,
+        stderr: expect.stringMatching(/^wlalloc: .* is not built: .*libcamera-dev.*\n$/),
+      });
     });
   });
 

@@ -23,6 +23,8 @@ export interface Hardware {
   readonly kind: GuestKind;
   /** Each with the properties of its QEMU device, such as `xres=1366,yres=768`, or ''. */
   readonly displays: Partial<Record<DisplayName, string>>;
+  /** More words for the kernel's command line. */
+  readonly parameters?: string;
 }
 
 export const CHECKOUT = fs.realpathSync(ROOT);
@@ -117,13 +119,18 @@ function packInitramfs(directory: string, kind: GuestKind, modules: string | und
 }
 
 /** Paths are relative to the machine's directory, so that none needs QEMU's escapes. */
-function qemuArguments({ kind, displays }: Hardware, image: string, initrd: string): string[] {
+function qemuArguments(
+  { kind, displays, parameters = '' }: Hardware,
+  image: string,
+  initrd: string,
+): string[] {
   const { options, serial, share } = BOARDS[kind];
   const kernelOptions = [
     `console=${serial}0 quiet panic=-1 cma=64M vkms.enable_overlay=1`,
     // A starved guest would take its own timers for broken, and mitigations only slow it down.
     'no_timer_check mitigations=off',
     ...VIVID.split(' ').map((option) => `vivid.${option}`),
+    parameters,
   ];
   return [
     '-nodefaults -no-reboot -display none -nic none',

@@ -10,7 +10,7 @@ import {
   type Usage,
 } from 'wlalloc';
 import { Allocators } from 'wlalloc/allocators';
-import { blit, type Party, type SharedBuffer, type V4l2Device } from 'wlalloc/devices';
+import { blit, type Device, type Party, type SharedBuffer } from 'wlalloc/devices';
 import { Cleanup } from '../../../src/sys/cleanup.js';
 import { OwnedFd } from '../../../src/sys/fd.js';
 
@@ -73,7 +73,7 @@ function negotiated(order: Order, party: Party, allocators: Allocators): Agreeme
 }
 
 /** Buffers for `device`, and how to try and to capture into them. */
-export async function poolFor(device: V4l2Device, order: Order) {
+export async function poolFor(device: Device, order: Order) {
   using card = order.card ? OwnedFd.open(order.card, constants.O_RDWR) : undefined;
   using allocators = Allocators.open(card && { drm: { path: order.card!, fd: card } });
   const party = device.participant(requestOf(order), order.usage);
