@@ -16,6 +16,8 @@
       ["target_arch in ('arm', 'arm64')", {
         # GCC would note each place where its calling convention differs from that of GCC 6 or 9.
         "cflags_cc": ["-Wno-psabi"],
+        # A fused multiply-add rounds differently, and pixels are to be the same on every CPU.
+        "cflags": ["-ffp-contract=off"],
         # A Raspberry Pi 5 runs 32-bit programs on 16 KiB pages, and the linker would align to 4 KiB.
         "ldflags": ["-Wl,-z,max-page-size=65536"]
       }]
