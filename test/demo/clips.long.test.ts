@@ -17,6 +17,9 @@ import { largestDifference } from '../support/pixels.js';
 import { lacks } from '../support/requires.js';
 import { childrenOf, ffmpeg, makeClip, Session } from './support.js';
 
+// A test here starts up to a dozen programs.
+vi.setConfig({ testTimeout: 180_000 });
+
 /** Top left, top right, bottom left, bottom right. A wrong matrix or range moves one by 8 or more. */
 const QUARTERS = [
   [220, 30, 40],

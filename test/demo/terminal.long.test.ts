@@ -1,9 +1,13 @@
 // The command among a shell's pipes and jobs, and on a terminal.
+import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
 import { CLI, ROOT, start } from '../support/cli.js';
 import { lacks } from '../support/requires.js';
 import { makeClip, Session } from './support.js';
+
+// A test here starts up to a dozen programs.
+vi.setConfig({ testTimeout: 180_000 });
 
 const TINY = 'demo --size 64x48 --frames 3';
 
@@ -104,7 +108,12 @@ describe.skipIf(lacks('bwrap', 'ffmpeg', 'script'))('the command', () => {
         await allAre(next === 'SIGCONT' ? 'running' : 'gone');
       }
     } finally {
-      if (stateOf(demo) !== 'gone') process.kill(demo, 'SIGKILL');
+      spawnSync('sh', [
+        '-c',
+        'kill -KILL "$@"',
+        'sh',
+        ...pids.filter((pid) => stateOf(pid) !== 'gone').map(String),
+      ]);
     }
   });
 
