@@ -40,7 +40,7 @@ export class HeadlessOutput implements Output {
   #size: Size | undefined;
   #canvas: Pixels | undefined;
   #layers: readonly Layer[] = [];
-  #alarm: Alarm | undefined;
+  readonly #alarm = new Alarm(() => this.#onRefresh());
   /** The frame that waits for the next refresh. */
   #pending: Pending | undefined;
 
@@ -103,23 +103,23 @@ export class HeadlessOutput implements Output {
   }
 
   [Symbol.dispose](): void {
-    this.#alarm?.close();
+    this.#alarm.close();
     this.#layers = [];
   }
 
   #atNextRefresh(layers: readonly Layer[], listener: FrameListener): void {
     const presentation = this.#nextRefresh();
     this.#pending = { layers, presentation, listener };
-    (this.#alarm ??= new Alarm(this.#onRefresh)).set(presentation.time);
+    this.#alarm.set(presentation.time);
   }
 
-  readonly #onRefresh = (): void => {
+  #onRefresh(): void {
     const pending = this.#pending;
     if (!pending) return;
     this.#pending = undefined;
     this.#layers = pending.layers;
     pending.listener.shown(pending.presentation);
-  };
+  }
 
   /** Refreshes are counted from the start, so the clock needs no timer while nothing is shown. */
   #nextRefresh(): Presentation {
