@@ -4,13 +4,14 @@ import { type Closable, closable } from './closable.js';
 import type { CpuAccess } from './dmabuf.js';
 import type { BorrowedFd } from './fd.js';
 
+/** Loaded at the point of use: `wlalloc explain` imports this file, and works with no addon. */
 const native = coreAddon<{
   mapFd(fd: number, size: number, writable: boolean, offset: number): ArrayBuffer;
   unmap(buffer: ArrayBuffer): void;
   remapForReading(buffer: ArrayBuffer, fd: number, offset: number): void;
   mappingTruncated(buffer: ArrayBuffer): boolean;
   mappingWritten(buffer: ArrayBuffer): boolean;
-}>();
+}>;
 
 const mappings = new WeakMap<ArrayBufferLike, Mapping>();
 let hasWarned = false;
@@ -30,7 +31,7 @@ export class Mapping implements Disposable {
     if (size > kMaxLength) {
       throw new RangeError(`cannot map ${size} bytes: this Node maps at most ${kMaxLength} bytes`);
     }
-    this.#buffer = native.mapFd(fd.raw, size, access === 'write', offset);
+    this.#buffer = native().mapFd(fd.raw, size, access === 'write', offset);
     this.#offset = offset;
     this.access = access;
     this.bytes = new Uint8Array(this.#buffer);
@@ -44,13 +45,13 @@ export class Mapping implements Disposable {
 
   /** Whether an access found that the file had shrunk. From then on the bytes are private zeroes. */
   get truncated(): boolean {
-    return native.mappingTruncated(this.#buffer);
+    return native().mappingTruncated(this.#buffer);
   }
 
   /** If a `read` mapping has been written to, shows its file again and gives a process warning. */
   discardWrites(fd: BorrowedFd): void {
-    if (this.access === 'write' || !native.mappingWritten(this.#buffer)) return;
-    native.remapForReading(this.#buffer, fd.raw, this.#offset);
+    if (this.access === 'write' || !native().mappingWritten(this.#buffer)) return;
+    native().remapForReading(this.#buffer, fd.raw, this.#offset);
     if (hasWarned) return;
     hasWarned = true;
     process.emitWarning(
@@ -72,6 +73,6 @@ export class Mapping implements Disposable {
 
   [Symbol.dispose](): void {
     this.#disposed = true;
-    if (this.#holds === 0) native.unmap(this.#buffer);
+    if (this.#holds === 0) native().unmap(this.#buffer);
   }
 }

@@ -98,6 +98,16 @@ test.each([
   expect(chunks.filter(({ cached }) => !cached)).toEqual([]);
 });
 
+test('explain reads a dump with no addon built', async () => {
+  rmSync(at('build'));
+  onTestFinished(() => symlinkSync(join(ROOT, 'build'), at('build')));
+  const scenario = join(scratchDirectory(), 'scenario.json');
+  const participants = [{ name: 'a', sets: [{}] }];
+  writeFileSync(scenario, JSON.stringify({ request: { width: 64, height: 64 }, participants }));
+  const dump = join(ROOT, 'test/dumps/recorded/drm_info.txt');
+  expect(await run(['explain', scenario, dump])).toMatchObject({ status: 0 });
+});
+
 describe('the bytecode', () => {
   const program = () => at('dist/bundle/program.cjs');
   const cache = () => `${program()}.${process.version}-${process.arch}.cache`;
