@@ -1,16 +1,13 @@
-# Needs libwayland-dev and wayland-protocols. To build elsewhere: make -f PATH/TO/Makefile
+# Needs libwlalloc to be installed (see docs/c.md). To build elsewhere: make -f PATH/TO/Makefile
 HERE := $(dir $(lastword $(MAKEFILE_LIST)))
-SYSTEM := $(shell pkg-config --variable=pkgdatadir wayland-protocols)
-PROTOCOLS := wlalloc-v1 xdg-shell linux-dmabuf-unstable-v1
+XML := $(shell pkg-config --variable=pkgdatadir wayland-protocols)/stable/xdg-shell/xdg-shell.xml
 
-vpath client.c $(HERE)
-vpath %.xml $(HERE)../../protocol $(SYSTEM)/stable/xdg-shell $(SYSTEM)/unstable/linux-dmabuf
+client: $(HERE)client.c $(HERE)window.h xdg-shell-protocol.c xdg-shell-client-protocol.h
+	@pkg-config --exists wlalloc || { echo 'libwlalloc is not installed: see docs/c.md' >&2; exit 1; }
+	$(CC) -Wall $(CFLAGS) -I. -o $@ $(filter %.c,$^) $$(pkg-config --cflags --libs wlalloc wayland-client)
 
-client: client.c $(PROTOCOLS:=-protocol.c) $(PROTOCOLS:=-client-protocol.h)
-	$(CC) -Wall $(CFLAGS) -I. -o $@ $(filter %.c,$^) $(shell pkg-config --cflags --libs wayland-client)
-
-%-client-protocol.h: %.xml
+xdg-shell-client-protocol.h: $(XML)
 	wayland-scanner client-header $< $@
 
-%-protocol.c: %.xml
+xdg-shell-protocol.c: $(XML)
 	wayland-scanner private-code $< $@

@@ -2,9 +2,8 @@
 import { join } from 'node:path';
 import { afterEach, describe, expect, test } from 'vitest';
 import { FORMATS, INVALID, LINEAR } from 'wlalloc';
-import { buildClient, gradientPixels, LONG_LIST, SIZE } from '../interop/c-client.js';
+import { buildOldClient, gradientPixels, LONG_LIST, SIZE } from '../interop/c-client.js';
 import { lacksLibwayland } from '../support/compile.js';
-import { lacks } from '../support/requires.js';
 import { lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
 
 const X_TILED = 0x0100_0000_0000_0001n;
@@ -182,10 +181,10 @@ describe.skipIf(lacksGuest('lab'))('beside a compositor', () => {
     expect(await remote.scanOut(card, 'broker')).toMatchObject(ON_PLANE);
   });
 
-  test.skipIf(lacksLibwayland() || lacks('make'))(
-    'the client in C puts one of 40 dma-bufs on a plane',
+  test.skipIf(lacksLibwayland())(
+    'the C client of release 0.1.0 puts one of 40 dma-bufs on a plane',
     async () => {
-      const [program, file] = [buildClient(guest.shared), join(guest.shared, 'c-client.png')];
+      const [program, file] = [await buildOldClient(), join(guest.shared, 'c-client.png')];
       const server = guest.start(
         `exec ${WLALLOC} compositor --socket c --output kms:vkms --size ${SIZE} --json --screenshot ${quote(file)}`,
       );

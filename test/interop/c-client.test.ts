@@ -1,37 +1,12 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
-import { Session } from '../demo/support.js';
-import { ROOT, start } from '../support/cli.js';
+import { describe, expect, test } from 'vitest';
+import { ROOT } from '../support/cli.js';
 import { lacksLibwayland } from '../support/compile.js';
-import { lacks } from '../support/requires.js';
-import { buildClient, gradientPixels, LONG_LIST, SIZE } from './c-client.js';
+import { buildOldClient, LONG_LIST, showOnDemo } from './c-client.js';
 
-describe.skipIf(lacksLibwayland() || lacks('make'))('a client in C, on libwayland', () => {
-  let program: string;
-  beforeAll(() => {
-    const directory = mkdtempSync(join(tmpdir(), 'wlalloc-test-'));
-    program = buildClient(directory);
-    return () => rmSync(directory, { recursive: true });
-  }, 60_000);
-
-  async function run(args: string[]) {
-    const session = new Session();
-    const file = session.file('screen.png');
-    const options = ['--socket', 'display', '--size', SIZE, '--screenshot', file];
-    const compositor = session.start(['compositor', ...options]);
-    await compositor.shows(/listening/);
-    const client = start(program, args, { env: { ...session.env, WAYLAND_DEBUG: 'client' } });
-    async function picture() {
-      await client.shows(/showing .*\n/);
-      compositor.child.kill('SIGINT');
-      await compositor.finished;
-      return gradientPixels(file);
-    }
-    return { client, picture };
-  }
+describe.skipIf(lacksLibwayland())("a client in C, built from release 0.1.0's XML", () => {
+  const run = async (args: string[]) => showOnDemo(await buildOldClient(), args);
 
   test('the XML is valid to wayland-scanner --strict', () => {
     const xml = join(ROOT, 'protocol/wlalloc-v1.xml');
