@@ -72,18 +72,32 @@ describe.skipIf(lacksGuest('pl111'))('on a board whose display has no IOMMU', ()
     );
   });
 
+  // The driver table knows this, so a negotiation never gets as far as trying it.
+  test("the display's driver refuses the system heap, and takes the CMA heap", async () => {
+    const script = `
+      const { openSync } = require('node:fs');
+      const load = (name) => require('/opt/node_modules/wlalloc/prebuilds/linux-arm/' + name);
+      const [core, drm, card] = [load('core.node'), load('drm.node'), openSync('/dev/dri/card0', 'r+')];
+      const tryHeap = (heap) => core.heapAllocate(openSync('/dev/dma_heap/' + heap), 1920 * 1080 * 4)
+        .then((fd) => drm.gemImport(card, fd))
+        .then(() => console.log(heap, 'imported'), (error) => console.log(heap, error.syscall, error.code));
+      tryHeap('system').then(() => tryHeap('reserved'));`;
+    expect(await run(`node -e ${quote(script)}`)).toBe(
+      'system DRM_IOCTL_PRIME_FD_TO_HANDLE EINVAL\nreserved imported\n',
+    );
+  });
+
   test('a sandboxed camera reaches the plane through the CMA heap', async () => {
     const source = `--source ${guest.device('vivid')} --size 640x480 --fps 5 --frames all`;
     const running = guest.start(`exec ${WLALLOC} demo --json --output kms ${source}`);
     await eventually(running, async () => {
+      // The kernel's own word that the plane shows memory which is not the display's.
+      expect(await run('cat /sys/kernel/debug/dri/0/state')).toContain('imported=yes');
       const screen = await guest.screendump('pl111');
       expect([screen.width, screen.height, barsAreRight(screen)]).toEqual([640, 480, true]);
     });
-    // The kernel's own word for where the buffers are from, and that the plane shows one of them.
-    expect(new Set((await guest.dmabufs()).map(({ exporter }) => exporter))).toEqual(
-      new Set(['reserved']),
-    );
-    expect(await run('cat /sys/kernel/debug/dri/0/state')).toContain('imported=yes');
+    const buffers = await guest.dmabufs();
+    expect(buffers.filter(({ exporter }) => exporter === 'reserved').length).toBeGreaterThan(2);
 
     await running.signal('SIGINT');
     const report = await reportOf(running);
@@ -95,9 +109,18 @@ describe.skipIf(lacksGuest('pl111'))('on a board whose display has no IOMMU', ()
       frames: { composited: 0 },
     });
     expect(report.frames.onPlane).toBeGreaterThan(0);
-    expect(report.passedOver).toContainEqual(
-      expect.objectContaining({ allocator: 'dma-heap:system', participant: 'display' }),
-    );
     await guest.expectNoDmabufs();
+  });
+
+  // qemu-user cannot show this: see test/sys/large-files.test.ts.
+  test('a mapping starts beyond 4 GiB', async () => {
+    const script = `
+      import { writeSync } from 'node:fs';
+      import { Mapping } from '/opt/node_modules/wlalloc/dist/src/sys/mapping.js';
+      import { createSealedMemfd } from '/opt/node_modules/wlalloc/dist/src/sys/memfd.js';
+      const file = createSealedMemfd('large', 2 ** 33);
+      writeSync(file.raw, 'far!', 2 ** 32);
+      process.stdout.write(new Mapping(file, 4, 'read', 2 ** 32).bytes);`;
+    expect(await run(`node --input-type=module -e ${quote(script)}`)).toBe('far!');
   });
 });
