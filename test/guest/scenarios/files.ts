@@ -11,7 +11,7 @@ import { contentsOf, paddedLayout } from '../../support/pixels.js';
 
 type Picture = Pixels['layout'];
 
-async function allocate(name: string, picture: Picture, padding: number, card?: string) {
+export async function allocate(name: string, picture: Picture, padding: number, card?: string) {
   using fd = card ? OwnedFd.open(card, constants.O_RDWR) : undefined;
   using allocators = Allocators.open(card && fd ? { drm: { path: card, fd } } : {});
   const layout = paddedLayout(picture, padding);
