@@ -27,7 +27,7 @@ vi.mock('../../src/sys/mapping.js', async (original) => {
     const bytes = memory.get(offset);
     return bytes ? { bytes, [Symbol.dispose]() {} } : new Mapping(fd, size, access, offset);
   }
-  return { Mapping: SlotOrMapping };
+  return { Mapping: Object.setPrototypeOf(SlotOrMapping, Mapping) };
 });
 
 const capabilities = (more = 0, driver = 'fake', bus = 'platform:fake') => ({
