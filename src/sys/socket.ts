@@ -136,17 +136,19 @@ const arrived: number[] = [];
 /**
  * Reads into `bytes` from `start` on, appends any fds to `fds`, and returns how many bytes came.
  * `lost-fds` means that this process had none to spare. Disposing a received fd never blocks.
+ * With `standIn`, one closed fd takes the place of those lost, and the bytes count as usual.
  */
 export function receive(
   socket: BorrowedFd,
   bytes: Uint8Array,
   start: number,
   fds: OwnedFd[],
+  standIn = false,
 ): number | 'empty' | 'gone' | 'lost-fds' {
   const result = native.socketReceive(socket.raw, bytes, start, bytes.length, arrived);
   if (arrived.length > 0) {
     for (const raw of arrived.splice(0)) {
-      if (raw < 0) return 'lost-fds';
+      if (raw < 0 && !standIn) return 'lost-fds';
       fds.push(new OwnedFd(raw).closedBy(native.closeReceived));
     }
   }

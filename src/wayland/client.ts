@@ -82,6 +82,15 @@ export class Client implements Closable {
     return this.#endpoint.create(type, wanted.id, wanted.version);
   }
 
+  /**
+   * From now on, an fd that this process has no room for arrives closed, and the client stays. Only
+   * for one that is trusted to send its fds one at a time.
+   * @internal
+   */
+  surviveLostFds(): void {
+    this.#endpoint.connection.survivesLostFds = true;
+  }
+
   /** Sends queued events now rather than at the end of this turn of the event loop. */
   flush(): void {
     this.#endpoint.connection.flush();

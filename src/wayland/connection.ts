@@ -34,6 +34,8 @@ export interface Receiver {
 
 /** One socket on the event loop: frames what arrives, and flushes what is queued once a turn. */
 export class Connection {
+  /** Whether an fd that there was no room for arrives as a closed one, rather than as a failure. */
+  survivesLostFds = false;
   readonly #socket: OwnedFd;
   readonly #watcher: FdWatcher;
   readonly #receiver: Receiver;
@@ -178,7 +180,7 @@ export class Connection {
   }
 
   #read(offset: number): number {
-    const received = receive(this.#socket, decoder.bytes, offset, this.#fds);
+    const received = receive(this.#socket, decoder.bytes, offset, this.#fds, this.survivesLostFds);
     if (typeof received === 'number') return received;
     if (received === 'lost-fds') {
       const problem = 'file descriptors were lost: too many are open';

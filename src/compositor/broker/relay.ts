@@ -1,6 +1,10 @@
 import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { constants } from 'node:fs';
 import { Cleanup } from '../../sys/cleanup.js';
+import { codeOf, messageOf } from '../../sys/errors.js';
+import { OwnedFd } from '../../sys/fd.js';
 import { printable } from '../../sys/printable.js';
+import type { Credentials } from '../../sys/socket.js';
 import {
   type Display,
   type Logger,
@@ -16,6 +20,8 @@ const SECRET_BYTES = 32;
 const ANSWER_MS = 10_000;
 /** A lost relay usually means that one side ran out of fds, which takes a moment to pass. */
 const RETRY_MS = 1000;
+/** A new client is refused unless this many fds are left for those that are being served. */
+const SPARE_FDS = 16;
 
 /**
  * Serves the clients of a compositor that has a relay, each under the identity that the compositor
@@ -24,12 +30,15 @@ const RETRY_MS = 1000;
 export class RelayAttachment implements Disposable {
   readonly #display: Display;
   readonly #server: Server;
+  readonly #log: Logger;
   readonly #cleanup = new Cleanup();
   #secret: Buffer | undefined;
   #retry: NodeJS.Timeout | undefined;
   #disposed = false;
+  #refusing = false;
 
-  private constructor(display: Display, server: Server) {
+  private constructor(display: Display, server: Server, log: Logger) {
+    this.#log = log;
     this.#display = display;
     this.#server = server;
     this.#cleanup.use(
@@ -50,7 +59,7 @@ export class RelayAttachment implements Disposable {
     log: Logger,
   ): Promise<RelayAttachment | undefined> {
     if (!(await display.registry()).find(WlallocRelayV1)) return undefined;
-    const attachment = new RelayAttachment(display, server);
+    const attachment = new RelayAttachment(display, server, log);
     const problem = await attachment.#attach();
     if (problem) log(`the compositor's relay will not use this broker: ${printable(problem)}`);
     return attachment;
@@ -107,14 +116,36 @@ export class RelayAttachment implements Disposable {
         }
         this.#secret = undefined;
         proven = true;
+        // Every client's collections would end with this connection.
+        resource.client.surviveLostFds();
         resource.client.onDisconnect(() => this.#attachLater());
       },
       addClient: (socket, labelBytes, pid, uid, gid) => {
         if (!proven) throw impostor();
         // Having a label, if only the usual identity, keeps it from all that trusts our own user.
         const label = printable(Buffer.from(labelBytes).toString()) || `uid:${uid}`;
-        this.#server.admit(socket, label, { pid, uid, gid });
+        this.#admit(socket, label, { pid, uid, gid });
       },
     });
+  }
+
+  /** Never throws. A socket that is not taken is closed, which only its own client notices. */
+  #admit(socket: OwnedFd, label: string, credentials: Credentials): void {
+    try {
+      requireSpareFds();
+      this.#server.admit(socket, label, credentials);
+      this.#refusing = false;
+    } catch (error) {
+      const problem = codeOf(error) === 'EMFILE' ? 'too many files are open' : messageOf(error);
+      if (!this.#refusing) this.#log(`cannot take the compositor's clients for now: ${problem}`);
+      this.#refusing = true;
+    }
+  }
+}
+
+function requireSpareFds(): void {
+  using spares = new Cleanup();
+  for (let count = 0; count < SPARE_FDS; count++) {
+    spares.use(OwnedFd.open('/dev/null', constants.O_RDONLY));
   }
 }
