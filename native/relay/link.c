@@ -45,6 +45,9 @@ static void wake_later(struct link* link) {
 
 void link_abandon(struct link* link, struct object* object) {
   object->id = 0;
+  if (object->interface == &wlalloc_v1_interface && object->list != LIST_WHOLE) {
+    relay_retry_later(link->relay);
+  }
   if (object->answered) return;
   wl_list_remove(&object->node);
   wl_list_insert(link->unanswered.prev, &object->node);
@@ -97,6 +100,9 @@ static void handle_display_event(struct link* link, const struct wire_event* eve
     bool limit = id == WIRE_DISPLAY_ID && event->args[1].u == WL_DISPLAY_ERROR_NO_MEMORY;
     if (slot && slot->object) {
       wl_resource_post_error(slot->object->resource, event->args[1].u, "%s", message);
+      // libwayland would drop the client only at its next request. It does so at once on a hangup.
+      wl_client_flush(link->client);
+      shutdown(wl_client_get_fd(link->client), SHUT_RDWR);
     }
     link_cut(link,
              limit ? WLALLOC_COLLECTION_V1_FAILURE_LIMIT : WLALLOC_COLLECTION_V1_FAILURE_INTERNAL,

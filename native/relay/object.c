@@ -39,11 +39,22 @@ static struct object* create(struct link* link, const struct wl_interface* inter
   return object;
 }
 
+// A twin of a lower version would not send all the events that the client counts on.
+static const char* why_no_twin(struct object* global) {
+  struct broker* broker = global->link->relay->broker;
+  if (!broker) return "the broker has gone";
+  if ((uint32_t)wl_resource_get_version(global->resource) <= broker->wlalloc_version) return NULL;
+  return "an older broker has taken over: bind wlalloc_v1 again";
+}
+
 static void bind_twin(struct object* global) {
   struct link* link = global->link;
   struct broker* broker = link->relay->broker;
-  if (!broker) {
-    link_explain(link, WLALLOC_COLLECTION_V1_FAILURE_INTERNAL, "the broker has gone");
+  const char* problem = why_no_twin(global);
+  // Or the twin's list would be added to what came of the last.
+  if (global->list == LIST_BEGUN) object_answer(global, 0, NULL);
+  if (problem) {
+    link_explain(link, WLALLOC_COLLECTION_V1_FAILURE_INTERNAL, problem);
     link_abandon(link, global);
   } else if (link_add(link, global)) {
     uint32_t version = wl_resource_get_version(global->resource);
@@ -52,10 +63,14 @@ static void bind_twin(struct object* global) {
   }
 }
 
-void object_rebind_all(struct link* link) {
+void object_rebind_all(struct link* link, bool new_broker) {
   struct object *object, *next;
+  wl_list_for_each(object, &link->objects, node) {
+    if (object->interface == &wlalloc_v1_interface && new_broker) object->list = LIST_OWED;
+  }
   wl_list_for_each_safe(object, next, &link->objects, node) {
-    if (object->interface != &wlalloc_v1_interface) continue;
+    if (object->interface != &wlalloc_v1_interface || object->id) continue;
+    if (object->list == LIST_WHOLE || why_no_twin(object)) continue;
     bind_twin(object);
     // The link has been cut again, which rearranges the list.
     if (!object->id) return;
@@ -116,6 +131,7 @@ static void send_known_allocators(struct object* global) {
   }
   wlalloc_v1_send_done(global->resource);
   global->answered = true;
+  global->list = LIST_WHOLE;
 }
 
 void object_bind_global(struct wl_client* client, void* relay, uint32_t version, uint32_t id) {
@@ -129,6 +145,10 @@ void object_bind_global(struct wl_client* client, void* relay, uint32_t version,
 
 void object_deliver(struct object* object, struct wire_event* event) {
   object->answered = wire_is(event, object->interface == &wlalloc_v1_interface ? "done" : "ended");
+  if (object->interface == &wlalloc_v1_interface) {
+    if (wire_is(event, "allocator")) object->list = LIST_BEGUN;
+    if (object->answered) object->list = LIST_WHOLE;
+  }
   wl_resource_post_event_array(object->resource, event->opcode, event->args);
 }
 
@@ -136,6 +156,8 @@ void object_answer(struct object* object, uint32_t reason, const char* message) 
   object->answered = true;
   if (object->interface == &wlalloc_v1_interface) {
     wlalloc_v1_send_done(object->resource);
+    object->list = LIST_OWED;
+    relay_retry_later(object->link->relay);
   } else if (object->interface == &wlalloc_collection_v1_interface) {
     wlalloc_collection_v1_send_ended(object->resource, reason, message);
   } else {

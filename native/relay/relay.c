@@ -7,6 +7,58 @@
 
 #include "wlalloc-relay-v1-server-protocol.h"
 
+enum { RETRY_MS = 1000, REMOVED_GLOBAL_MS = 30000 };
+
+// libwayland drops a client that binds a destroyed global, so a removed one is kept for a while.
+struct removed_global {
+  struct wl_global* global;
+  struct wl_event_source* timer;
+  struct wl_listener on_display_destroy;
+};
+
+static int destroy_removed(void* data) {
+  struct removed_global* removed = data;
+  wl_global_destroy(removed->global);
+  wl_event_source_remove(removed->timer);
+  wl_list_remove(&removed->on_display_destroy.link);
+  free(removed);
+  return 0;
+}
+
+static void destroy_removed_early(struct wl_listener* listener, void* data) {
+  struct removed_global* removed = wl_container_of(listener, removed, on_display_destroy);
+  destroy_removed(removed);
+}
+
+// If there is no memory for this, the display frees the global in the end.
+static void remove_global(struct wlalloc_relay* relay) {
+  wl_global_remove(relay->global);
+  struct removed_global* removed = calloc(1, sizeof *removed);
+  if (removed &&
+      (removed->timer = wl_event_loop_add_timer(relay->loop, destroy_removed, removed))) {
+    removed->global = relay->global;
+    removed->on_display_destroy.notify = destroy_removed_early;
+    wl_display_add_destroy_listener(relay->display, &removed->on_display_destroy);
+    wl_event_source_timer_update(removed->timer, REMOVED_GLOBAL_MS);
+  } else {
+    free(removed);
+  }
+  relay->global = NULL;
+}
+
+static int on_retry(void* data) {
+  struct wlalloc_relay* relay = data;
+  relay->retry_set = false;
+  struct link* link;
+  wl_list_for_each(link, &relay->links, node) object_rebind_all(link, false);
+  return 0;
+}
+
+void relay_retry_later(struct wlalloc_relay* relay) {
+  if (!relay->retry_set) wl_event_source_timer_update(relay->retry, RETRY_MS);
+  relay->retry_set = true;
+}
+
 const char* relay_label(struct wlalloc_relay* relay, struct wl_client* client) {
   const char* label = relay->label ? relay->label(client, relay->label_data) : NULL;
   return label && *label ? label : NULL;
@@ -18,7 +70,7 @@ bool relay_adopt(struct wlalloc_relay* relay, struct broker* broker) {
   if (!relay->global) return false;
   relay->broker = broker;
   struct link* link;
-  wl_list_for_each(link, &relay->links, node) object_rebind_all(link);
+  wl_list_for_each(link, &relay->links, node) object_rebind_all(link, true);
   return true;
 }
 
@@ -29,10 +81,8 @@ void relay_lose_broker(struct wlalloc_relay* relay) {
   }
   broker_destroy(relay->broker);
   relay->broker = NULL;
-  // New clients then allocate by themselves. The global is not destroyed, since libwayland would
-  // drop a client whose bind crossed the removal. The display frees it in the end.
-  wl_global_remove(relay->global);
-  relay->global = NULL;
+  // New clients then allocate by themselves.
+  remove_global(relay);
 }
 
 static void on_display_destroy(struct wl_listener* listener, void* data) {
@@ -45,6 +95,7 @@ static void on_display_destroy(struct wl_listener* listener, void* data) {
   // Another listener may yet destroy their clients.
   struct wl_resource* resource;
   wl_resource_for_each(resource, &relay->resources) wl_resource_set_destructor(resource, NULL);
+  wl_event_source_remove(relay->retry);
   wl_list_remove(&relay->on_destroy.link);
   free(relay);
 }
@@ -67,14 +118,21 @@ WL_EXPORT struct wlalloc_relay* wlalloc_relay_create(struct wl_display* display)
   struct sockaddr_un address = {0};
   if (!find_broker(&address)) return NULL;
   struct wlalloc_relay* relay = calloc(1, sizeof *relay);
-  if (!relay ||
-      !wl_global_create(display, &wlalloc_relay_v1_interface, 1, relay, broker_bind_relay)) {
+  if (!relay) return NULL;
+  relay->loop = wl_display_get_event_loop(display);
+  // A loop's first timer opens the fd that all its timers share, so no client's needs one later.
+  relay->retry = wl_event_loop_add_timer(relay->loop, on_retry, relay);
+  if (!relay->retry) {
+    free(relay);
+    return NULL;
+  }
+  if (!wl_global_create(display, &wlalloc_relay_v1_interface, 1, relay, broker_bind_relay)) {
+    wl_event_source_remove(relay->retry);
     free(relay);
     errno = ENOMEM;
     return NULL;
   }
   relay->display = display;
-  relay->loop = wl_display_get_event_loop(display);
   relay->address = address;
   wl_list_init(&relay->candidates);
   wl_list_init(&relay->links);

@@ -26,6 +26,9 @@ struct wlalloc_relay {
   struct wl_list candidates;
   struct wl_global* global;
   struct wl_list links;
+  // Asks again for the lists of allocators that clients are owed.
+  struct wl_event_source* retry;
+  bool retry_set;
   // Of wlalloc_relay_v1.
   struct wl_list resources;
 };
@@ -82,12 +85,15 @@ struct object {
   uint32_t id;
   // Whether its last event leaves the client waiting for nothing: a global's done, or ended.
   bool answered;
+  // Of a global: whether the client has the broker's list of allocators, or the start of one.
+  enum { LIST_OWED, LIST_BEGUN, LIST_WHOLE } list;
 };
 
 // relay.c
 const char* relay_label(struct wlalloc_relay* relay, struct wl_client* client);
 bool relay_adopt(struct wlalloc_relay* relay, struct broker* broker);
 void relay_lose_broker(struct wlalloc_relay* relay);
+void relay_retry_later(struct wlalloc_relay* relay);
 
 // broker.c
 void broker_bind_relay(struct wl_client* client, void* relay, uint32_t version, uint32_t id);
@@ -113,8 +119,9 @@ struct slot* link_slot(struct link* link, uint32_t id);
 
 // object.c
 void object_bind_global(struct wl_client* client, void* relay, uint32_t version, uint32_t id);
-// Binds the client's wlalloc_v1 objects that have no twin.
-void object_rebind_all(struct link* link);
+// Binds the client's wlalloc_v1 objects that have no twin and are owed a list. A new broker owes
+// one to all of them.
+void object_rebind_all(struct link* link, bool new_broker);
 void object_deliver(struct object* object, struct wire_event* event);
 // Sends the last event in the broker's place.
 void object_answer(struct object* object, uint32_t reason, const char* message);

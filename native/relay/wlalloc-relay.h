@@ -16,7 +16,7 @@ struct wlalloc_relay;
 // broker is running on $WLALLOC_DISPLAY, or else on wlalloc-0.
 //
 // Returns NULL and sets errno if it fails: ENOENT if that name is relative and there is no
-// $XDG_RUNTIME_DIR, ENAMETOOLONG if it is too long for a socket, or ENOMEM.
+// $XDG_RUNTIME_DIR, ENAMETOOLONG if it is too long for a socket, EMFILE, ENFILE or ENOMEM.
 struct wlalloc_relay* wlalloc_relay_create(struct wl_display* display);
 
 // Returns the label of the client's sandbox, or NULL if it is in none. The relay copies up to 1024

@@ -141,6 +141,41 @@ describe.skipIf(lacksMeson() || lacks('make', 'prlimit', 'wayland-info', '/usr/i
       await desktop.stop();
     });
 
+    test('refuses only the newcomer when the broker has few fds to spare, or none', async () => {
+      const desktop = await startDesktop();
+      const broker = await desktop.startBroker();
+      const { pid } = broker.child;
+      const limitTo = (count) => execFileSync('prlimit', [`-p${pid}`, `-n${count}:`]);
+      const member = (await desktop.peer()).own();
+      await member.add().commit().settle();
+      let newcomer;
+      for (const limit of [readdirSync(`/proc/${pid}/fd`).length + 4, 3]) {
+        limitTo(limit);
+        newcomer = await desktop.peer();
+        expect(await newcomer.own().add().commit().answer()).toMatch(/^internal: the broker/);
+      }
+      limitTo(1024);
+      await newcomer.own().add().commit().settle();
+      await Promise.race([member.invite(), member.answer()]);
+      expect(member.answers).toEqual(['offer']);
+      expect(broker.output.stderr).toContain('clients for now: too many files are open');
+      await desktop.stop();
+    });
+
+    test('drops a client for a protocol error, even if it says no more', async () => {
+      const desktop = await startDesktop();
+      await desktop.startBroker();
+      const faulty = await desktop.peer();
+      await faulty.own().add().commit().settle();
+      const open = desktop.fds().length;
+      faulty.own(null).add().commit();
+      faulty.display.flush();
+      // Two for the link, and two for the client's own socket.
+      blockUntil(() => desktop.fds().length <= open - 4);
+      expect(await faulty.error()).toMatch(/no request was set/);
+      await desktop.stop();
+    });
+
     test("does not wait for what listens on the broker's socket, nor take it for one", async () => {
       const desktop = await startDesktop();
       const display = desktop.connect();

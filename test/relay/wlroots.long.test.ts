@@ -1,7 +1,15 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { encodeUsage } from 'wlalloc';
 import { Client } from 'wlalloc/client';
-import { WlallocInvitationV1Outcome, WlallocV1, WlCompositor } from 'wlalloc/wayland';
+import { AllocatorGlobal } from 'wlalloc/compositor';
+import {
+  Server,
+  WlallocInvitationV1Outcome,
+  WlallocV1,
+  WlallocV1Resource,
+  WlCompositor,
+} from 'wlalloc/wayland';
+import { RelayAttachment } from '../../src/compositor/broker/relay.js';
 import { encodeRequest } from '../../src/negotiation/encoding/index.js';
 import { ANY_SIZE, Membership, Peer, times } from '../quotas/peer.js';
 import { lacksMeson } from '../support/meson.js';
@@ -105,6 +113,49 @@ describe.skipIf(lacksMeson() || lacks('make', '/usr/include/wlr'))('the relay in
     expect(registry.find(WlallocV1)).toBeDefined();
     expect([member.answers.length, over.answers.length]).toEqual([2, 1]);
     expect(desktop.fds().length).toBe(before);
+    await desktop.stop();
+  });
+
+  test('a list of allocators that was cut short is followed by a whole one', async () => {
+    const desktop = await startDesktop();
+    using server = new Server();
+    let binds = 0;
+    server.addGlobal(WlallocV1Resource, (global) => {
+      global.sendAllocator(Uint8Array.of(1));
+      // The first is the relay's own.
+      if (++binds === 2) return global.client.disconnect();
+      global.sendAllocator(Uint8Array.of(2));
+      global.sendDone();
+    });
+    server.listen({ name: desktop.path('wlalloc-0') });
+    using _relay = await RelayAttachment.open(desktop.connect(), server, () => {});
+    let heard = '';
+    const { global } = await desktop.peer();
+    global.on({ allocator: ([byte]) => (heard += byte), done: () => (heard += '.') });
+    await until(() => expect(heard).toBe('12.1.12.'));
+    await desktop.stop();
+  });
+
+  test('an older broker serves the objects of its version, and the newer ones say why not', async () => {
+    const desktop = await startDesktop();
+    const broker = await desktop.startBroker();
+    const display = desktop.connect();
+    const [newer, older] = [await Peer.on(display, 2), await Peer.on(display, 1)];
+    await newer.own().add().commit().settle();
+    broker.child.kill('SIGKILL');
+    await broker.finished;
+
+    using server = new Server();
+    const addGlobal = server.addGlobal.bind(server);
+    vi.spyOn(server, 'addGlobal').mockImplementation((type, bind, options) =>
+      addGlobal(type, bind, { ...options, version: 1 }),
+    );
+    using _global = new AllocatorGlobal(server, { allocators: [] });
+    server.listen({ name: desktop.path('wlalloc-0') });
+    using _relay = await RelayAttachment.open(desktop.connect(), server, () => {});
+    expect(await newer.own().answer()).toMatch(/^internal: an older broker has taken over/);
+    const member = older.own();
+    expect(await Promise.race([member.invite(), member.answer()])).not.toMatch(/^internal/);
     await desktop.stop();
   });
 
