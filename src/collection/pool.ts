@@ -14,6 +14,7 @@ import {
   type Scenario,
 } from '../negotiation/index.js';
 import { checkOptions, refuse } from '../negotiation/input/arguments.js';
+import { checkPlanesApart } from '../negotiation/layout.js';
 import { Cleanup } from '../sys/cleanup.js';
 import { type Closable, closable } from '../sys/closable.js';
 import { messageOf } from '../sys/errors.js';
@@ -91,6 +92,7 @@ export async function attempt(
       ? candidate
       : readBack(scenario, candidate, await solve({ ...scenario, existing }));
     if (!('ok' in agreement)) return { refusal: agreement };
+    if (!asPlanned) checkPlanesApart(layout);
     const refusal = tryImports(scenario.participants, agreement, [first]);
     if (refusal) return { refusal };
 

@@ -35,3 +35,26 @@ export function checkLayout(layout: BufferLayout): void {
     if (end > size) throw refuse(`plane ${index} ends at ${end}, past ${size} bytes`);
   }
 }
+
+/** Throws an InputError if two linear planes share a byte of the picture. They may lie side by side. */
+export function checkPlanesApart(layout: BufferLayout): void {
+  const { width, height, planes, sizes, modifier } = layout;
+  const format = formatInfo(layout.format);
+  if (!format || modifier !== LINEAR || sizes.length > 1) return;
+  const areas = planes
+    .map((plane, index) => ({ ...plane, index, ...planeExtent(format, index, width, height) }))
+    .sort((a, b) => a.offset - b.offset);
+  for (const [at, first] of areas.entries()) {
+    for (const next of areas.slice(at + 1)) {
+      const distance = next.offset - first.offset;
+      const column = distance % first.stride;
+      const isAfter = distance >= first.stride * (first.rows - 1) + first.rowBytes;
+      const isBeside =
+        next.stride === first.stride &&
+        column >= first.rowBytes &&
+        column + next.rowBytes <= first.stride;
+      if (isAfter || isBeside) continue;
+      throw new InputError(`layout: plane ${next.index} overlaps plane ${first.index}`);
+    }
+  }
+}

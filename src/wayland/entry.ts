@@ -1,5 +1,6 @@
 import { type Closable, closable } from '../sys/closable.js';
 import { Listeners } from '../sys/listeners.js';
+import { warnOfKey } from '../sys/warn.js';
 import type { Endpoint } from './endpoint.js';
 import type { Interface, Message } from './interface.js';
 import type { ObjectClass, WaylandObject } from './object.js';
@@ -16,6 +17,11 @@ export function handlersOf(
   earlier?: Handlers,
 ): Handlers {
   const byKey = byName as Record<string, Handler | undefined>;
+  for (const given in byKey) {
+    // The XML's own spelling is an easy slip.
+    const meant = given.includes('_') && messages.find(({ name }) => name === given);
+    if (meant && !(meant.key in byKey)) warnOfKey('the handlers object', given, meant.key);
+  }
   return messages.map(({ key }, opcode) => byKey[key]?.bind(byName) ?? earlier?.[opcode]);
 }
 

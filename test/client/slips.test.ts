@@ -6,7 +6,7 @@ import { Allocators, agreedLayout, allocate, createSealedMemfd } from 'wlalloc/a
 import { Client } from 'wlalloc/client';
 import { AllocatorGlobal } from 'wlalloc/compositor';
 import { cpu, KmsDevice, SharedBuffer, V4l2Device } from 'wlalloc/devices';
-import { connect, Server, socketPair } from 'wlalloc/wayland';
+import { connect, Server, socketPair, WpPresentation } from 'wlalloc/wayland';
 import { scratchDirectory } from '../support/cli.js';
 import { REQUEST, stage } from './stage.js';
 
@@ -149,6 +149,14 @@ describe('a misspelt key', () => {
     ]);
   });
 
+  test("is noticed in a handler with the XML's spelling", async () => {
+    using scene = await stage();
+    const heard = warnings();
+    (await scene.display.registry()).bind(WpPresentation).on({ clock_id() {}, my_own() {} });
+    expect(heard.at(-1)).toMatch(/"clock_id".*"clockId"\?$/);
+    expect(heard.join()).not.toContain('my_own');
+  });
+
   test("is not seen in a program's own members", () => {
     const heard = warnings();
     const request = { width: 8, height: 8, fps: 30, title: 'x', formats: ['NV12'], format: 'NV12' };
@@ -246,6 +254,23 @@ describe('an allocator made of the exports alone', () => {
     expect(() => fstatSync(raw)).toThrow(/EBADF/);
     expect(() => createSealedMemfd(4096)).toThrow(/^name: /);
     expect(() => createSealedMemfd('mine')).toThrow(/^size: /);
+  });
+
+  test.each([
+    ['one after the other', [0, 8192, 12288], undefined],
+    ['with chroma side by side', [0, 8192, 8256], undefined],
+    ['with chroma inside luma', [0, 4096, 12288], 'layout: plane 1 overlaps plane 0'],
+    ['with chroma on chroma', [0, 8192, 8208], 'layout: plane 2 overlaps plane 1'],
+  ])('may lay its planes out in any way that keeps them apart: %s', async (_, offsets, reason) => {
+    async function make(agreement) {
+      const planes = offsets.map((offset) => ({ offset, stride: 128 }));
+      const layout = { ...agreedLayout(agreement, properties), planes, sizes: [16384] };
+      return new SharedBuffer(layout, [createSealedMemfd('mine', 16384)], false);
+    }
+    const request = { width: 64, height: 64, formats: ['YUV420'] };
+    const allocators = [{ properties, allocate: make }];
+    using pool = await allocate({ request, participants: participants(request), allocators });
+    expect([pool.ok, pool.passedOver[0]?.reason]).toEqual([reason === undefined, reason]);
   });
 
   test('is told when it returns no buffer', async () => {

@@ -85,3 +85,14 @@ test("the README's commands run client.mjs with no desktop", async () => {
   const [red, green, blue] = PNG.sync.read(readFileSync(join(directory, 'fade.png'))).data;
   expect(Math.hypot(red! - 255, green!, blue! - 128)).toBeLessThan(4);
 });
+
+test('viewer.mjs is sent the frames of client.mjs', async () => {
+  const session = new Session();
+  const viewer = example(session, 'viewer', 'display');
+  await viewer.shows(/listening/);
+  const { stdout, stderr } = await example(session, 'client').finished;
+  expect([stdout, stderr]).toEqual(['compositor memfd\n', '']);
+  await viewer.shows(/first pixel: 128 0 250\nfirst pixel: 128 0 255\n/);
+  viewer.child.kill('SIGINT');
+  expect(await viewer.finished).toMatchObject({ status: 0, stderr: '' });
+});

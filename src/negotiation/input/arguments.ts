@@ -1,4 +1,5 @@
 /** Checks for the library's arguments, since plain JavaScript has no compiler to make them. */
+import { warnOfKey } from '../../sys/warn.js';
 import { check, expected, type Shape, shapeOf } from './shape.js';
 import { editDistance } from './spelling.js';
 
@@ -25,10 +26,6 @@ export function checkOptions(options: object, example: string, keys: ReadonlySet
   warnOfMisspeltKeys(options, 'the options object', keys);
 }
 
-/** Keys can come from data, so what is remembered of them has a limit. Past it, warnings stop. */
-const MAX_WARNINGS = 100;
-const warned = new Set<string>();
-
 /**
  * Gives a process warning, once, for each key that looks like a misspelling of a `known` key that
  * is absent. It is no error, because a program's objects may have members of their own.
@@ -37,11 +34,7 @@ export function warnOfMisspeltKeys(value: object, what: string, known: ReadonlyS
   for (const key in value) {
     if (known.has(key) || key.length > 64) continue;
     const meant = [...known].find((name) => !(name in value) && isSlipFor(key, name));
-    if (meant === undefined) continue;
-    const message = `${what} has no key ${JSON.stringify(key)}, so it is ignored; did you mean "${meant}"?`;
-    if (warned.has(message) || warned.size >= MAX_WARNINGS) continue;
-    warned.add(message);
-    process.emitWarning(message, { code: 'WLALLOC_UNKNOWN_KEY' });
+    if (meant !== undefined) warnOfKey(what, key, meant);
   }
 }
 
