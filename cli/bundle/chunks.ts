@@ -24,28 +24,33 @@ export function cachePathOf(chunk: string): string {
  * A cache is the chunk's source and then its bytecode, since V8 itself compares only the length of
  * the source. It also turns down bytecode that is cut short, or was made under other flags.
  */
-function bytecodeOf(chunk: string, source: Buffer): Buffer | undefined {
+function bytecodeOf(chunk: string, source: string): Buffer | undefined {
   try {
     const cache = readFileSync(cachePathOf(chunk));
-    if (source.equals(cache.subarray(0, source.length))) return cache.subarray(source.length);
+    const end = Buffer.byteLength(source);
+    if (cache.toString('utf8', 0, end) === source) return cache.subarray(end);
   } catch {
     // Without a cache the chunk is compiled, like any other file.
   }
   return undefined;
 }
 
-export function compileChunk(chunk: string, source: Buffer, cachedData?: Buffer): Script {
-  const wrapped = `(function (exports, require, __dist) {${source.toString()}\n})`;
+export function compileChunk(chunk: string, source: string, cachedData?: Buffer): Script {
+  const wrapped = `(function (exports, require, __dist) {${source}\n})`;
   return new vm.Script(wrapped, { filename: CHUNKS + chunk, cachedData });
 }
 
+/**
+ * Chunks, and what they have required. Calls into Node are kept few, since enough of them make its
+ * checks of arguments hot. That starts the optimizing compiler, which adds 5 MB to an idle compositor.
+ */
 const loaded = new Map<string, object>();
 
 /** Runs a chunk, the first time, and returns its exports. */
 export function loadChunk(chunk: string): object {
   let exports = loaded.get(chunk);
   if (exports) return exports;
-  const source = readFileSync(CHUNKS + chunk);
+  const source = readFileSync(CHUNKS + chunk, 'utf8');
   const script = compileChunk(chunk, source, bytecodeOf(chunk, source));
   exports = {};
   loaded.set(chunk, exports);
@@ -59,5 +64,7 @@ export function loadChunk(chunk: string): object {
 }
 
 function requireInChunk(name: string): unknown {
-  return name.startsWith('./') ? loadChunk(name.slice(2)) : require(name);
+  if (name.startsWith('./')) return loadChunk(name.slice(2));
+  if (!loaded.has(name)) loaded.set(name, require(name) as object);
+  return loaded.get(name);
 }
