@@ -21,7 +21,7 @@ export function reachLibcamera(
   const { id, nodes, heaps } = needsOf(/^libcamera:(.*)$/s.exec(name)?.[1]);
   if (heaps.length > 0) {
     events.warning(
-      `the client is given ${heaps.join(' and ')}, which libcamera needs for this camera's ISP`,
+      `the client is given ${heaps.join(' and ')}, which libcamera opens for an ISP on this machine`,
     );
   }
   // libcamera sees only the nodes that udev has a record of.

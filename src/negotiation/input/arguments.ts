@@ -1,4 +1,5 @@
 /** Checks for the library's arguments, since plain JavaScript has no compiler to make them. */
+// oxlint-disable-next-line no-restricted-imports -- That file imports nothing, and loads no addon.
 import { warnOfKey } from '../../sys/warn.js';
 import { check, expected, type Shape, shapeOf } from './shape.js';
 import { editDistance } from './spelling.js';
