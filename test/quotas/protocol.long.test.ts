@@ -57,7 +57,7 @@ const ERRORS: [interface: string, error: string, act: (peer: Peer) => unknown][]
   ['wlalloc_v1', 'invalid_flags', (peer) => peer.global.createCollection(null, 2)],
   [COLLECTION, 'invalid_encoding', (peer) => peer.own(null).proxy.setRequest(words(2))],
   [COLLECTION, 'invalid_encoding', (peer) => peer.own().add([{}], 'a', new Uint8Array(3)).commit()],
-  [COLLECTION, 'invalid_encoding', (peer) => peer.own().add(new Uint8Array()).commit()],
+  [COLLECTION, 'invalid_encoding', (peer) => peer.own().add(new Uint8Array(2)).commit()],
   [
     COLLECTION,
     'invalid_encoding',
