@@ -4,7 +4,7 @@ XML := $(shell pkg-config --variable=pkgdatadir wayland-protocols)/stable/xdg-sh
 
 client: $(HERE)client.c $(HERE)window.h xdg-shell-protocol.c xdg-shell-client-protocol.h
 	@pkg-config --exists wlalloc || { echo 'libwlalloc is not installed: see docs/c.md' >&2; exit 1; }
-	$(CC) -Wall $(CFLAGS) -I. -o $@ $(filter %.c,$^) $$(pkg-config --cflags --libs wlalloc wayland-client)
+	$(CC) -Wall $(CFLAGS) -I. -o $@ $(filter %.c,$^) $$(pkg-config --cflags --libs wlalloc)
 
 xdg-shell-client-protocol.h: $(XML)
 	wayland-scanner client-header $< $@

@@ -32,5 +32,9 @@ library = shared_library(
   install: true,
 )
 install_headers('wlalloc.h')
-pkgconfig.generate(library, description: 'Buffers that cameras, decoders, GPUs and displays share')
+pkgconfig.generate(
+  library,
+  description: 'Buffers that cameras, decoders, GPUs and displays share',
+  requires: wayland_client,
+)
 libwlalloc = declare_dependency(link_with: library, include_directories: '.')
