@@ -62,13 +62,19 @@ struct answer {
   struct wl_buffer* buffer;
 };
 
+// `data` is NULL if nobody waits for the answer any more.
 static void on_created(void* data, struct zwp_linux_buffer_params_v1* params,
                        struct wl_buffer* buffer) {
-  *(struct answer*)data = (struct answer){true, buffer};
+  if (data) {
+    *(struct answer*)data = (struct answer){true, buffer};
+  } else if (buffer) {
+    wl_buffer_destroy(buffer);
+  }
+  zwp_linux_buffer_params_v1_destroy(params);
 }
 
 static void on_failed(void* data, struct zwp_linux_buffer_params_v1* params) {
-  ((struct answer*)data)->came = true;
+  on_created(data, params, NULL);
 }
 
 static struct answer try_dmabuf(struct wlalloc_client* client, const struct wlalloc_offer* it,
@@ -84,8 +90,16 @@ static struct answer try_dmabuf(struct wlalloc_client* client, const struct wlal
                                    plane.stride, modifier >> 32, modifier);
   }
   zwp_linux_buffer_params_v1_create(params, it->width, it->height, it->format, 0);
-  link_wait(&client->compositor, &answer.came, error);
-  zwp_linux_buffer_params_v1_destroy(params);
+  if (link_wait(&client->compositor, &answer.came, error)) return answer;
+  if (link_check(&client->compositor, NULL)) {
+    // For a destroyed object, libwayland drops a late `created` without noting its new id, and ends
+    // the connection at the next one. So it lives on in the application's queue, which outlasts
+    // ours.
+    zwp_linux_buffer_params_v1_set_user_data(params, NULL);
+    wl_proxy_set_queue((struct wl_proxy*)params, NULL);
+  } else {
+    zwp_linux_buffer_params_v1_destroy(params);
+  }
   return answer;
 }
 
