@@ -9,6 +9,27 @@
 // A multiple of every alignment that a capture driver is known to have.
 enum { STRIDE_STEP = 1024 };
 
+// The codes that v4l2src tries for a format, in its order.
+static const struct {
+  GstVideoFormat format;
+  char codes[9];
+} kPixelFormats[] = {
+    {GST_VIDEO_FORMAT_BGRx, "XR24BGR4"}, {GST_VIDEO_FORMAT_BGRA, "AR24BGR4"},
+    {GST_VIDEO_FORMAT_xRGB, "BX24RGB4"}, {GST_VIDEO_FORMAT_ARGB, "BA24RGB4"},
+    {GST_VIDEO_FORMAT_RGBx, "XB24"},     {GST_VIDEO_FORMAT_RGBA, "AB24"},
+    {GST_VIDEO_FORMAT_xBGR, "RX24"},     {GST_VIDEO_FORMAT_ABGR, "RA24"},
+    {GST_VIDEO_FORMAT_BGR, "BGR3"},      {GST_VIDEO_FORMAT_RGB, "RGB3"},
+    {GST_VIDEO_FORMAT_RGB16, "RGBP"},    {GST_VIDEO_FORMAT_RGB15, "XR15RGBO"},
+    {GST_VIDEO_FORMAT_NV12, "NM12NV12"}, {GST_VIDEO_FORMAT_NV21, "NM21NV21"},
+    {GST_VIDEO_FORMAT_NV16, "NM16NV16"}, {GST_VIDEO_FORMAT_NV61, "NM61NV61"},
+    {GST_VIDEO_FORMAT_NV24, "NV24"},     {GST_VIDEO_FORMAT_P010_10LE, "P010"},
+    {GST_VIDEO_FORMAT_YUY2, "YUYV"},     {GST_VIDEO_FORMAT_UYVY, "UYVY"},
+    {GST_VIDEO_FORMAT_YVYU, "YVYU"},     {GST_VIDEO_FORMAT_VYUY, "VYUY"},
+    {GST_VIDEO_FORMAT_I420, "YM12YU12"}, {GST_VIDEO_FORMAT_YV12, "YM21YV12"},
+    {GST_VIDEO_FORMAT_Y42B, "YM16422P"}, {GST_VIDEO_FORMAT_Y41B, "411P"},
+    {GST_VIDEO_FORMAT_GRAY8, "GREY"},    {GST_VIDEO_FORMAT_GRAY16_LE, "Y16 "},
+};
+
 static bool has_property(GstElement* element, const char* name) {
   return g_object_class_find_property(G_OBJECT_GET_CLASS(element), name) != NULL;
 }
@@ -65,6 +86,31 @@ static uint32_t try_stride(int fd, struct v4l2_format format, uint32_t stride) {
   return ioctl(fd, VIDIOC_TRY_FMT, &format) == 0 ? stride_of(&format) : 0;
 }
 
+// v4l2src may ask for a pool first and set the format afterwards, so the driver's present format
+// may be that of earlier caps, or of another program. This replaces it with what these caps will
+// get.
+static void anticipate(int fd, const GstVideoInfo* info, struct v4l2_format* format) {
+  const char* codes = "";
+  for (size_t at = 0; at < G_N_ELEMENTS(kPixelFormats); at++) {
+    if (kPixelFormats[at].format == GST_VIDEO_INFO_FORMAT(info)) codes = kPixelFormats[at].codes;
+  }
+  for (const char* code = codes; *code; code += 4) {
+    struct v4l2_format next;
+    memset(&next, 0, sizeof next);
+    next.type = format->type;
+    // The single-planar and the multi-planar struct both begin with these fields.
+    next.fmt.pix.width = info->width;
+    next.fmt.pix.height = info->height;
+    next.fmt.pix.pixelformat = GST_STR_FOURCC(code);
+    next.fmt.pix.field =
+        GST_VIDEO_INFO_IS_INTERLACED(info) ? V4L2_FIELD_INTERLACED : V4L2_FIELD_NONE;
+    if (ioctl(fd, VIDIOC_TRY_FMT, &next) == 0 && next.fmt.pix.pixelformat == GST_STR_FOURCC(code)) {
+      *format = next;
+      return;
+    }
+  }
+}
+
 bool describe_camera(GstPad* sink, const GstVideoInfo* info, struct wlalloc_set* set) {
   int fd = importer_fd(sink);
   if (fd < 0) return false;
@@ -74,6 +120,7 @@ bool describe_camera(GstPad* sink, const GstVideoInfo* info, struct wlalloc_set*
     format = (struct v4l2_format){.type = V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE};
     if (ioctl(fd, VIDIOC_G_FMT, &format) < 0) return true;
   }
+  anticipate(fd, info, &format);
   bool multiplanar = is_multiplanar(&format);
   bool separate = multiplanar && format.fmt.pix_mp.num_planes > 1;
   set->planes = separate ? WLALLOC_PLANES_SEPARATE : WLALLOC_PLANES_PACKED;

@@ -20,6 +20,7 @@ struct _GstWlalloc {
   bool failed;    // the last allocation query ended in an error
   bool watching;  // for a frame that is not in a negotiated buffer
   bool alone;     // it has said that there is no server
+  bool flushed;   // a flush cut the last allocation query short
 };
 
 G_DEFINE_TYPE(GstWlalloc, gst_wlalloc, GST_TYPE_BASE_TRANSFORM)
@@ -61,7 +62,7 @@ static gboolean start(GstBaseTransform* base) {
     self->session = session_new(settings);
   }
   GST_OBJECT_UNLOCK(self);
-  self->failed = self->alone = false;
+  self->failed = self->alone = self->flushed = false;
   if (problem) GST_ELEMENT_ERROR(self, RESOURCE, SETTINGS, ("constraints: %s", problem), (NULL));
   return !problem;
 }
@@ -104,6 +105,13 @@ static void pass_through(GstWlalloc* self, const char* why) {
   GST_ELEMENT_WARNING(self, RESOURCE, NOT_FOUND, ("Passing through: %s", text), (NULL));
 }
 
+// Downstream fails an allocation query if it has nothing to say, and a queue also if it has
+// stopped. Only the latter fails this query too.
+static bool is_downstream_running(GstBaseTransform* base) {
+  g_autoptr(GstQuery) drain = gst_query_new_drain();
+  return gst_pad_peer_query(base->srcpad, drain);
+}
+
 static gboolean propose_allocation(GstBaseTransform* base, GstQuery* decided, GstQuery* query) {
   GstWlalloc* self = GST_WLALLOC(base);
   gboolean answered = PARENT->propose_allocation(base, decided, query);
@@ -112,6 +120,12 @@ static gboolean propose_allocation(GstBaseTransform* base, GstQuery* decided, Gs
   gboolean wants_pool;
   gst_query_parse_allocation(query, &caps, &wants_pool);
   if (!session || !caps || !wants_pool) return answered;
+  // A seek has kept downstream from saying whether it reads video meta.
+  self->flushed = !answered && GST_PAD_IS_FLUSHING(base->srcpad);
+  if (self->flushed) {
+    self->watching = false;
+    return FALSE;
+  }
 
   Needs needs = {.colors = true};
   if (!parse_caps(caps, &needs.info)) {
@@ -133,6 +147,10 @@ static gboolean propose_allocation(GstBaseTransform* base, GstQuery* decided, Gs
     return answered;
   }
   self->alone = false;
+  if (!size && !answered && !is_downstream_running(base)) {
+    pass_through(self, error.message);
+    return FALSE;
+  }
   self->failed = !size;
   if (!size) {
     post_error(GST_ELEMENT(self), &needs.info, &error);
@@ -156,6 +174,8 @@ static gboolean propose_allocation(GstBaseTransform* base, GstQuery* decided, Gs
 static GstFlowReturn transform_ip(GstBaseTransform* base, GstBuffer* buffer) {
   GstWlalloc* self = GST_WLALLOC(base);
   if (self->failed) return GST_FLOW_ERROR;
+  if (self->flushed) gst_base_transform_reconfigure_sink(base);
+  self->flushed = false;
   if (self->watching && gst_buffer_n_memory(buffer) > 0 &&
       !is_negotiated(gst_buffer_peek_memory(buffer, 0))) {
     pass_through(self,

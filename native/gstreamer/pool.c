@@ -12,6 +12,7 @@ struct _WlallocPool {
   GstElement* element;
   Session* session;
   Needs proposed, needs;
+  gint retired;  // a later pool has the same batch
 
   GMutex lock;         // for what follows
   GPtrArray* batches;  // a generation, then whatever it has grown by
@@ -22,6 +23,20 @@ struct _WlallocPool {
 G_DEFINE_TYPE(WlallocPool, wlalloc_pool, GST_TYPE_BUFFER_POOL)
 
 #define PARENT GST_BUFFER_POOL_CLASS(wlalloc_pool_parent_class)
+
+// Pools that follow each other may share a batch, so a pool may be waiting for a buffer that
+// another has. The parent's own wait would not end when that one is free.
+static struct {
+  GMutex lock;
+  GCond changed;
+  gint count;
+} wakeups;
+
+void wake_pools(void) {
+  g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&wakeups.lock);
+  g_atomic_int_inc(&wakeups.count);
+  g_cond_broadcast(&wakeups.changed);
+}
 
 void post_error(GstElement* element, const GstVideoInfo* info, const struct wlalloc_error* error) {
   g_autofree char* text = g_utf8_make_valid(error->message, -1);
@@ -90,6 +105,19 @@ static void add_batch(WlallocPool* pool, Batch* batch) {
   announce(pool, batch_offer(batch));
 }
 
+// The pool before would keep its idle buffers until its last one is back, and a sink keeps that one
+// until this pool has given it another. So from now on that pool frees them at once, which is all
+// that the parent's `stop` does.
+static void take_over(WlallocPool* pool, Batch* batch) {
+  g_autoptr(GstBufferPool) before = g_weak_ref_get(batch_pool(batch));
+  g_weak_ref_set(batch_pool(batch), pool);
+  if (before) {
+    g_atomic_int_set(&WLALLOC_POOL(before)->retired, true);
+    PARENT->stop(before);
+  }
+  g_atomic_int_set(&pool->retired, false);
+}
+
 // The parent would take its minimum at once, while the pool before may still have those buffers.
 static gboolean start(GstBufferPool* base) {
   WlallocPool* pool = WLALLOC_POOL(base);
@@ -112,6 +140,7 @@ static gboolean start(GstBufferPool* base) {
   gst_structure_set(config, "size", G_TYPE_UINT, (guint)size, NULL);
   PARENT->set_config(base, config);
 
+  take_over(pool, batch);
   g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&pool->lock);
   add_batch(pool, batch);
   return TRUE;
@@ -157,7 +186,7 @@ static GstFlowReturn alloc_buffer(GstBufferPool* base, GstBuffer** buffer,
   for (guint at = 0; !*buffer && (at < pool->batches->len || grow(pool)); at++) {
     *buffer = batch_take(pool->batches->pdata[at]);
   }
-  // The parent takes this to mean that it must wait for a buffer to come back.
+  // This is how a pool says that it is empty.
   if (!*buffer) return GST_FLOW_EOS;
 
   const struct wlalloc_offer* offer = batch_offer(pool->batches->pdata[0]);
@@ -169,6 +198,28 @@ static GstFlowReturn alloc_buffer(GstBufferPool* base, GstBuffer** buffer,
                                  offer->height, offer->plane_count, offsets, strides);
   return GST_FLOW_OK;
 }
+
+static GstFlowReturn acquire_buffer(GstBufferPool* base, GstBuffer** buffer,
+                                    GstBufferPoolAcquireParams* params) {
+  GstBufferPoolAcquireParams at_once = params ? *params : (GstBufferPoolAcquireParams){0};
+  bool waits = !(at_once.flags & GST_BUFFER_POOL_ACQUIRE_FLAG_DONTWAIT);
+  at_once.flags |= GST_BUFFER_POOL_ACQUIRE_FLAG_DONTWAIT;
+  for (;;) {
+    gint seen = g_atomic_int_get(&wakeups.count);
+    GstFlowReturn result = PARENT->acquire_buffer(base, buffer, &at_once);
+    if (result != GST_FLOW_EOS || !waits) return result;
+    g_autoptr(GMutexLocker) locker = g_mutex_locker_new(&wakeups.lock);
+    while (g_atomic_int_get(&wakeups.count) == seen) g_cond_wait(&wakeups.changed, &wakeups.lock);
+  }
+}
+
+static void release_buffer(GstBufferPool* base, GstBuffer* buffer) {
+  PARENT->release_buffer(base, buffer);
+  if (g_atomic_int_get(&WLALLOC_POOL(base)->retired)) PARENT->stop(base);
+  wake_pools();
+}
+
+static void flush_start(GstBufferPool* base) { wake_pools(); }
 
 static void finalize(GObject* object) {
   WlallocPool* pool = WLALLOC_POOL(object);
@@ -189,6 +240,9 @@ static void wlalloc_pool_class_init(WlallocPoolClass* class) {
   base->start = start;
   base->stop = stop;
   base->alloc_buffer = alloc_buffer;
+  base->acquire_buffer = acquire_buffer;
+  base->release_buffer = release_buffer;
+  base->flush_start = flush_start;
 }
 
 static void wlalloc_pool_init(WlallocPool* pool) {

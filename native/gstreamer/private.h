@@ -96,6 +96,8 @@ void session_keep_uncopied(Session* session, GArray* fourccs);
 Batch* session_allocate(Session* session, Needs* needs, struct wlalloc_error* error);
 
 const struct wlalloc_offer* batch_offer(const Batch* batch);
+// The last pool that started with it.
+GWeakRef* batch_pool(Batch* batch);
 // A buffer that nobody else has, or NULL. It is free again once its memory has been freed.
 GstBuffer* batch_take(Batch* batch);
 void batch_unref(void* batch);
@@ -106,4 +108,6 @@ bool is_negotiated(GstMemory* memory);
 // `needs` has what the element knows: the camera, whether downstream reads video meta, and the size
 // from a dry run.
 GstBufferPool* pool_new(GstElement* element, Session* session, const Needs* needs);
+// Makes every pool that waits for a buffer look again.
+void wake_pools(void);
 void post_error(GstElement* element, const GstVideoInfo* info, const struct wlalloc_error* error);

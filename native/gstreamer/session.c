@@ -22,6 +22,7 @@ struct Batch {
   struct wlalloc_offer* offer;
   struct wlalloc_collection* collection;  // only if it has one of its own
   GstAllocator* allocator;
+  GWeakRef pool;
   struct Slot {
     Batch* batch;
     gint memories;  // how many of the buffer's are alive
@@ -245,12 +246,15 @@ Batch* session_allocate(Session* session, Needs* needs, struct wlalloc_error* er
 
 const struct wlalloc_offer* batch_offer(const Batch* batch) { return batch->offer; }
 
+GWeakRef* batch_pool(Batch* batch) { return &batch->pool; }
+
 static void clear_batch(void* data) {
   Batch* batch = data;
   g_mutex_lock(&batch->session->lock);
   wlalloc_offer_destroy(batch->offer);
   wlalloc_collection_destroy(batch->collection);
   g_mutex_unlock(&batch->session->lock);
+  g_weak_ref_clear(&batch->pool);
   gst_object_unref(batch->allocator);
   session_unref(batch->session);
 }
@@ -262,6 +266,7 @@ void batch_unref(void* batch) {
 static void on_memory_freed(void* data) {
   struct Slot* slot = data;
   g_atomic_int_add(&slot->memories, -1);
+  wake_pools();
   batch_unref(slot->batch);
 }
 

@@ -13,7 +13,7 @@ import { start } from '../support/cli.js';
 import { buildMeson, sanitizerEnvironment } from '../support/meson.js';
 import { party, Rig } from '../support/rig.js';
 import { socketsOf } from './driver.js';
-import { lacksGstreamer, pluginEnvironment, reportsIn } from './gstreamer.js';
+import { buildSteer, lacksGstreamer, pluginEnvironment, reportsIn } from './gstreamer.js';
 
 const PLUGINS = [
   'coretracers',
@@ -223,6 +223,31 @@ describe.skipIf(lacksGstreamer())('the element wlalloc', () => {
         status: 0,
         warnings: [expect.stringMatching(/^All \d buffers are in use.*policy denies/)],
       });
+    });
+
+    test('a pool that may not grow gets the buffers of the pool before, as each is free', async () => {
+      let first: unknown;
+      const policy: AccessPolicy = {
+        grant: ({ buffers }) => (first ??= buffers[0]) === buffers[0],
+      };
+      using rig = new Rig({
+        display: () => party('display', {}, { buffers: { held: 2 } }),
+        policy,
+      });
+      const sources = [30, 60].map((rate) => bars(`${SMALL},framerate=${rate}/1`));
+      // The query does not empty this queue, and the sink keeps its last frame, as a display does.
+      const slow = `identity drop-allocation=true ! queue ! identity sleep-time=50000 ! ${DISCARD}`;
+      const { status, reports } = await run(rig, inTurn(`wlalloc ! ${slow}`, ...sources));
+      expect([status, reports.map(({ generation }) => generation)]).toEqual([0, [1, 1]]);
+    });
+
+    test.each(['seek', 'stop'])('a %s during the allocation query is no conflict', async (step) => {
+      using rig = new Rig(display());
+      const element = 'wlalloc constraints=strideAlign=512';
+      const pipeline = `${bars(SMALL, -1)} ! ${element} ! queue name=next max-size-buffers=1 ! fakevideosink`;
+      const env = { ...plugins, ...socketsOf({ broker: rig.server }) };
+      const steered = start(await buildSteer(), [pipeline, step], { env });
+      expect(await steered.finished).toMatchObject({ status: 0, stderr: '' });
     });
 
     test('a queue may hold frames of many generations', async () => {

@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { compile } from '../support/compile.js';
 import { lacksMeson } from '../support/meson.js';
 import { lacks } from '../support/requires.js';
 
@@ -29,6 +30,10 @@ export function pluginEnvironment(directory: string, build: string, plugins: str
     GST_REGISTRY_FORK: 'no',
     G_DEBUG: 'fatal-criticals',
   };
+}
+
+export function buildSteer(): Promise<string> {
+  return compile('test/c/steer.c', { packages: ['gstreamer-allocators-1.0'] });
 }
 
 /** The element's messages in the output of `gst-launch-1.0 -m`. */
