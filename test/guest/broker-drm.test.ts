@@ -99,7 +99,8 @@ describe.skipIf(lacksGuest('lab') || lacks('weston', 'bwrap'))('stock Weston on 
 
     test("Weston's exit is a normal end for the broker", async () => {
       await desktop.weston.signal('SIGTERM');
-      expect(await desktop.weston.finished).toMatchObject({ status: 0 });
+      // The signal also ends its shell, and Weston exits with 1 if that is within 30 s of the start.
+      expect((await desktop.weston.finished).status).toBeOneOf([0, 1]);
       expect(await desktop.broker.finished).toMatchObject({
         status: 0,
         stderr: 'listening on wlalloc-0\n',

@@ -54,7 +54,8 @@ describe.skipIf(lacksGuest('lab') || lacksMeson() || lacks('weston', 'bwrap'))('
 
     // Weston gives the console back only when it is asked to end.
     await weston.signal('SIGTERM');
-    expect(await weston.finished).toMatchObject({ status: 0 });
+    // The signal also ends its shell, and Weston exits with 1 if that is within 30 s of the start.
+    expect((await weston.finished).status).toBeOneOf([0, 1]);
     expect(await broker.finished).toMatchObject({ status: 0, stderr: 'listening on wlalloc-0\n' });
     await guest.expectNoDmabufs();
   });
