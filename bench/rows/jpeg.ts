@@ -25,14 +25,17 @@ export async function* measure(rig: Rig): AsyncGenerator<Row> {
   for (const format of ['NV12', 'YUYV', 'XRGB8888']) {
     using buffer = bufferOf(format);
     const output = format === 'XRGB8888' ? 'rgb' : 'yuv';
+    const decode = async (): Promise<void> => {
+      using pixels = buffer.access('write');
+      const problem = await decodeJpeg(jpeg, pixels);
+      if (problem) throw new Error(problem);
+    };
     const { ours, theirs } = await inTurn(31, {
       async ours() {
+        // Untimed, as the peer's first frame is.
+        await decode();
         const start = process.hrtime.bigint();
-        for (let frame = 0; frame < FRAMES; frame++) {
-          using pixels = buffer.access('write');
-          const problem = await decodeJpeg(jpeg, pixels);
-          if (problem) throw new Error(problem);
-        }
+        for (let frame = 0; frame < FRAMES; frame++) await decode();
         return Number(process.hrtime.bigint() - start) / FRAMES;
       },
       theirs: () => rig.result([libjpeg, file, output, String(FRAMES)]),

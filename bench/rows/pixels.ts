@@ -21,10 +21,16 @@ export async function measure(rig: Rig): Promise<Row[]> {
   for (const format of ['NV12', 'YUYV']) {
     const source = createPixels({ ...FULL_HD, format });
     for (const { bytes } of source.planes) randomFillSync(bytes);
+    const convert = timing(CONVERSIONS, () => blit(source, target));
     for (const [loops, times] of LIMITS) {
       const name = chooseLoops(loops);
       const { ours, theirs } = await inTurn(9, {
-        ours: timing(CONVERSIONS, () => blit(source, target)),
+        ours() {
+          // Untimed, as the peer's first run is. Starting the peer forks this process, and each page
+          // of the target then faults when it is next written.
+          void convert();
+          return convert();
+        },
         theirs: () => rig.result([libyuv, format, String(CONVERSIONS), loops]),
       });
       const [work, peer] =
