@@ -6,6 +6,7 @@ import { BARS } from '../compositor-demo/stage.js';
 import { lacks } from '../support/requires.js';
 import { lacksGuest, type Program, quote, type Screen, useGuest, WLALLOC } from './guest.js';
 import { sandboxedCamera } from './sandbox.js';
+import { WESTON_INI } from './weston-ini.js';
 
 /** A user in the group `video`. The capability only lets it read a checkout in another's home. */
 const USER =
@@ -16,23 +17,6 @@ const PRESENTED = '\\.presented\\(';
 const RUNTIME = '/run/desktop';
 /** The sockets are open to all, since Weston and the camera are root's and the broker is not. */
 const SESSION = `umask 0; export XDG_RUNTIME_DIR=${RUNTIME} WAYLAND_DISPLAY=wayland-1;`;
-
-/** The screen has the picture's size, since vkms's planes cannot scale. */
-const WESTON_INI = `
-[core]
-idle-time=0
-[shell]
-panel-position=none
-startup-animation=none
-close-animation=none
-locking=false
-[output]
-name=Virtual-1
-mode=640x480
-[output]
-name=Virtual-2
-mode=640x480
-`;
 
 describe.skipIf(lacksGuest('lab') || lacks('weston', 'bwrap'))('stock Weston on DRM', () => {
   const guest = useGuest('lab');

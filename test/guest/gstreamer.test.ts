@@ -10,25 +10,10 @@ import { compile } from '../support/compile.js';
 import { buildMeson } from '../support/meson.js';
 import { lacks } from '../support/requires.js';
 import { type Guest, lacksGuest, type Program, quote, useGuest, WLALLOC } from './guest.js';
+import { WESTON_INI } from './weston-ini.js';
 
 const [WIDTH, HEIGHT] = [640, 480];
 const SIZE = `video/x-raw,width=${WIDTH},height=${HEIGHT}`;
-/** With its closing animation, Weston on Mesa 22's software renderer may crash as a client leaves. */
-const WESTON_INI = `
-[core]
-idle-time=0
-[shell]
-panel-position=none
-startup-animation=none
-close-animation=none
-locking=false
-[output]
-name=Virtual-1
-mode=${WIDTH}x${HEIGHT}
-[output]
-name=Virtual-2
-mode=${WIDTH}x${HEIGHT}
-`;
 
 const FRAMES = 12;
 

@@ -6,27 +6,9 @@ import { buildMeson, lacksMeson } from '../support/meson.js';
 import { lacks } from '../support/requires.js';
 import { lacksGuest, quote, useGuest, WLALLOC } from './guest.js';
 import { sandboxedCamera } from './sandbox.js';
+import { WESTON_INI } from './weston-ini.js';
 
-/**
- * The screen has the picture's size, since vkms's planes cannot scale. With a closing animation,
- * Weston 10 scans frames out but does not report that.
- */
-const WESTON_INI = `
-[shell]
-panel-position=none
-startup-animation=none
-close-animation=none
-locking=false
-[output]
-name=Virtual-1
-mode=640x480
-[output]
-name=Virtual-2
-mode=640x480
-[wlalloc-sandbox]
-label=camera
-socket=relayed-camera
-`;
+const SANDBOX = '[wlalloc-sandbox]\nlabel=camera\nsocket=relayed-camera\n';
 
 describe.skipIf(lacksGuest('lab') || lacksMeson() || lacks('weston', 'bwrap'))('the relay', () => {
   const guest = useGuest('lab');
@@ -34,11 +16,11 @@ describe.skipIf(lacksGuest('lab') || lacksMeson() || lacks('weston', 'bwrap'))('
   test("a sandboxed camera's frames are scanned out on vkms", async () => {
     const module = join(await buildMeson('plain'), 'relay/wlalloc-weston.so');
     const ini = join(guest.shared, 'weston-relay.ini');
-    writeFileSync(ini, WESTON_INI);
+    writeFileSync(ini, WESTON_INI + SANDBOX);
     const card = guest.device('vkms').replace('/dev/dri/', '');
     const weston = guest.start(
       `exec weston --backend=drm-backend.so --tty=1 --drm-device=${card} --continue-without-input ` +
-        `--idle-time=0 --config=${quote(ini)} --socket=relayed --modules=${quote(module)}`,
+        `--config=${quote(ini)} --socket=relayed --modules=${quote(module)}`,
     );
     await weston.shows(/launching .*weston-desktop-shell/);
     const broker = guest.start(`WAYLAND_DISPLAY=relayed exec ${WLALLOC} broker`);
